@@ -3,9 +3,9 @@
 import numpy as np
 
 from relgam.inputs.job import Job
-from relgam.results import summaries
-from relgam.results.catalog import Catalog, Terms
-from relgam.results.state import FitState
+from relgam.model import summaries
+from relgam.model.catalog import Catalog, Terms
+from relgam.model.state import FitState
 from relgam.runtime.arrays import Floats, spans
 from relgam.runtime.errors import warn
 from relgam.steps import Candidates, FinalFit, LinearFit

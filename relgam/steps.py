@@ -17,7 +17,7 @@ from relgam.lasso.problem import Design, Problem
 from relgam.lasso.relaxation import refit_active_sets
 from relgam.lasso.selection import select_by_cv
 from relgam.lasso.solver import Lasso
-from relgam.results.model import Model
+from relgam.model.coefficients import Model
 from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.workers import Workers
 

@@ -10,9 +10,9 @@ from relgam.families.measures import Measure
 from relgam.inputs import scalars
 from relgam.inputs.job import Data, Job
 from relgam.inputs.settings import Settings
+from relgam.model.coefficients import Coefficients, Model
+from relgam.model.state import Curve, CVState, best_first
 from relgam.results.cv_fit import CVRGAMFit
-from relgam.results.model import Coefficients, Model
-from relgam.results.state import Curve, CVState, best_first
 from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.dispatch import dispatch
 from relgam.runtime.errors import quoted, warn

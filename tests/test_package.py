@@ -16,8 +16,9 @@ from relgam.lasso import binding, core
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    *("estimators", "degrees_of_freedom", "cv", "fit", "tuning", "assembly", "steps", "results"),
-    *("datasets", "versions", "inputs", "features", "lasso", "families", "runtime"),
+    *("estimators", "degrees_of_freedom", "cv", "fit", "tuning", "results", "plots", "storage"),
+    *("assembly", "steps", "model", "datasets"),
+    *("versions", "inputs", "features", "lasso", "families", "runtime"),
 ]
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from support import make_table
 
-from relgam.results.storage import FORMAT_VERSION
+from relgam.storage.archive import FORMAT_VERSION
 
 OPTIONS = {
     "gaussian": {"interactions": 3, "trees": 2, "nl_maker": {"dose": "step"}},

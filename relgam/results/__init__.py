@@ -1,1 +1,1 @@
-"""Fitted objects, with their tables, plots and files."""
+"""The fitted objects that users hold, and their tables."""

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relgam.inputs import scalars
-from relgam.results import storage, tables
+from relgam.model.state import CVState
+from relgam.results import tables
 from relgam.results.rgam_fit import RGAMFit
-from relgam.results.state import CVState
 from relgam.runtime.arrays import Array, Floats, Ints
+from relgam.storage import archive
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -161,7 +162,7 @@ class CVRGAMFit:
         The picture has error bars, both chosen lambdas, the model's size along the top and,
         after a grid search, the other candidates' curves. `sign_lambda=-1` flips the x axis.
         """
-        from relgam.results.plots.cv_curve import plot_cv_curve
+        from relgam.plots.cv_curve import plot_cv_curve
 
         return plot_cv_curve(self._state, sign_lambda, ax)
 
@@ -171,7 +172,7 @@ class CVRGAMFit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to exactly this path, atomically and without pickle; see `load`."""
-        storage.write(self._state, path)
+        archive.write(self._state, path)
 
     def _table(self) -> tables.TextTable:
         state, fit = self._state, self.glmfit
@@ -215,5 +216,5 @@ def load(path: str | os.PathLike[str]) -> RGAMFit | CVRGAMFit:
     >>> bool((again.predict(data.x) == fit.predict(data.x)).all())
     True
     """
-    state = storage.read(path)
+    state = archive.read(path)
     return CVRGAMFit(state) if isinstance(state, CVState) else RGAMFit(state)

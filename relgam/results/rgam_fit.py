@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relgam.results import prediction, storage, tables
-from relgam.results.model import Coefficients
-from relgam.results.requests import coefficients_at, find_term, one_lambda
-from relgam.results.state import FitState
+from relgam.model import prediction
+from relgam.model.coefficients import Coefficients
+from relgam.model.requests import coefficients_at, find_term, one_lambda
+from relgam.model.state import FitState
+from relgam.results import tables
 from relgam.runtime.arrays import Array, Bools, Floats, Ints
+from relgam.storage import archive
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -242,7 +244,7 @@ class RGAMFit:
         ax : Axes or array of Axes, optional
             Where to draw, one for each term.
         """
-        from relgam.results.plots.terms import plot_terms
+        from relgam.plots.terms import plot_terms
 
         at = coefficients_at(self._state, one_lambda(self._state, index, s), blend)
         return plot_terms(self._state, at, newx, which, rugplot, grid_length, names, ax)
@@ -261,14 +263,14 @@ class RGAMFit:
         `label` names each path at its end. `index` keeps only these positions in the path, and
         `which` only these terms. `ax` is a pair of axes.
         """
-        from relgam.results.plots.paths import plot_paths
+        from relgam.plots.paths import plot_paths
 
         at = coefficients_at(self._state, None, blend)
         return plot_paths(self._state, at, label, index, which, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to exactly this path, atomically and without pickle; see `load`."""
-        storage.write(self._state, path)
+        archive.write(self._state, path)
 
     def _table(self) -> tables.TextTable:
         state = self._state

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from relgam.families import FAMILIES
-from relgam.results.model import Coefficients
-from relgam.results.state import FitState
+from relgam.model.coefficients import Coefficients
+from relgam.model.state import FitState
 from relgam.runtime.arrays import Array, Floats
 
 if TYPE_CHECKING:

@@ -11,10 +11,10 @@ from matplotlib.colors import CenteredNorm
 from relgam.families import FAMILIES
 from relgam.inputs import scalars
 from relgam.inputs.settings import as_keys
-from relgam.results.model import Coefficients
-from relgam.results.plots.canvas import BLUE, GREY, LITERAL, VERMILION, panels, shortened
-from relgam.results.requests import find_term
-from relgam.results.state import FitState
+from relgam.model.coefficients import Coefficients
+from relgam.model.requests import find_term
+from relgam.model.state import FitState
+from relgam.plots.canvas import BLUE, GREY, LITERAL, VERMILION, panels, shortened
 from relgam.runtime.arrays import Array, Floats
 
 MOST_PANELS = 9

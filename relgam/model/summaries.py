@@ -9,7 +9,7 @@ from relgam.features.linear import LinearColumns
 from relgam.inputs.settings import BLENDS
 from relgam.lasso.path import Interpolation
 from relgam.lasso.problem import Design
-from relgam.results.model import Model
+from relgam.model.coefficients import Model
 from relgam.runtime.arrays import (
     BLOCK_CELLS,
     Array,

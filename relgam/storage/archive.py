@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from relgam.inputs.limits import require_memory
-from relgam.results.codec import decode, encode
-from relgam.results.state import CVState, FitState
+from relgam.model.state import CVState, FitState
 from relgam.runtime.arrays import Array, require
+from relgam.storage.codec import decode, encode
 
 FORMAT = "relgam"
 FORMAT_VERSION = 1

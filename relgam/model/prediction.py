@@ -10,9 +10,9 @@ from relgam.inputs import scalars, vectors
 from relgam.inputs.limits import require_memory
 from relgam.inputs.tables import as_table
 from relgam.lasso.path import Interpolation
-from relgam.results.model import Coefficients
-from relgam.results.requests import check_blend, coefficients_at
-from relgam.results.state import FitState
+from relgam.model.coefficients import Coefficients
+from relgam.model.requests import check_blend, coefficients_at
+from relgam.model.state import FitState
 from relgam.runtime.arrays import Array, Floats
 
 

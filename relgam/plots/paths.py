@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from relgam.inputs.settings import as_keys
-from relgam.results.model import Coefficients
-from relgam.results.plots import canvas
-from relgam.results.requests import find_term, path_position
-from relgam.results.state import FitState
+from relgam.model.coefficients import Coefficients
+from relgam.model.requests import find_term, path_position
+from relgam.model.state import FitState
+from relgam.plots import canvas
 from relgam.runtime.arrays import Array, Floats
 
 MOST_LABELS = 14

@@ -4,8 +4,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from relgam.results.plots import canvas
-from relgam.results.state import Curve, CVState, best_first
+from relgam.model.state import Curve, CVState, best_first
+from relgam.plots import canvas
 
 MOST_RIVALS = 6
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from relgam.inputs import scalars
-from relgam.results.model import Coefficients
-from relgam.results.state import FitState
+from relgam.model.coefficients import Coefficients
+from relgam.model.state import FitState
 
 
 def check_blend(state: FitState, blend: float | None) -> float:

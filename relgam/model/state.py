@@ -9,9 +9,9 @@ import numpy as np
 from relgam.families import FAMILIES
 from relgam.inputs.folds import Folds
 from relgam.inputs.schema import Schema
-from relgam.results.catalog import Catalog, Terms
-from relgam.results.model import Coefficients, Model
-from relgam.results.summaries import HISTOGRAM_BINS, Baseline, Correlations
+from relgam.model.catalog import Catalog, Terms
+from relgam.model.coefficients import Coefficients, Model
+from relgam.model.summaries import HISTOGRAM_BINS, Baseline, Correlations
 from relgam.runtime.arrays import Array, Floats, Ints, require, require_floats, require_ints
 
 Label = str | bool | int | float

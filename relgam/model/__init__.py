@@ -1,0 +1,1 @@
+"""The numbers that predict, and what a fit keeps of its training rows."""

@@ -1,0 +1,1 @@
+"""Model files: the archive, its contents, and migrations from older formats."""
