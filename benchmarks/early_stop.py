@@ -12,10 +12,11 @@ from tqdm import tqdm
 from relgam.families import FAMILIES
 from relgam.families.response import Response
 from relgam.inputs.folds import draw_folds
+from relgam.lasso.glmnet.route import GlmnetRoute
 from relgam.lasso.path import AutoLambdas
 from relgam.lasso.problem import Design, Problem
+from relgam.lasso.route import Lasso
 from relgam.lasso.selection import select_by_cv
-from relgam.lasso.solver import Lasso
 from relgam.runtime.workers import Workers, single_threaded_blas
 
 SHAPES = ((50, 10), (100, 20), (100, 90), (100, 200), (60, 500), (120, 1500), (200, 50), (1000, 30))
@@ -45,7 +46,7 @@ def compare(seed):
         for name, early_stop in (("early (s)", True), ("whole (s)", False)):
             start = time.perf_counter()
             path = select_by_cv(
-                Lasso.of(problem, np.ones(p), Workers()), lambdas, folds, early_stop
+                Lasso.of(problem, np.ones(p), Workers()), GlmnetRoute, lambdas, folds, early_stop
             )
             chosen[early_stop], seconds[name] = path.lambdas[0], time.perf_counter() - start
     same = np.isclose(chosen[True], chosen[False], rtol=1e-6)

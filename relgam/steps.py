@@ -12,11 +12,12 @@ from relgam.features.linear import prepare
 from relgam.features.shapes import Sample
 from relgam.inputs.job import Data
 from relgam.inputs.settings import Settings
+from relgam.lasso.glmnet.route import GlmnetRoute
 from relgam.lasso.path import AutoLambdas, Path
 from relgam.lasso.problem import Design, Problem
 from relgam.lasso.relaxation import refit_active_sets
+from relgam.lasso.route import Lasso
 from relgam.lasso.selection import select_by_cv
-from relgam.lasso.solver import Lasso
 from relgam.model.coefficients import Model
 from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.workers import Workers
@@ -73,7 +74,7 @@ def fit_linear_lasso(data: Data, settings: Settings, workers: Workers) -> Linear
     design = Design.of(z)
     lasso = Lasso.of(Problem(design, response, family), penalty, workers)
     lambdas = AutoLambdas.down_to(ratio, STEP1_LAMBDAS)
-    chosen = select_by_cv(lasso, lambdas, data.folds, settings.step1_early_stop)
+    chosen = select_by_cv(lasso, GlmnetRoute, lambdas, data.folds, settings.step1_early_stop)
     residual = family.residual(response, chosen.link(design))[:, 0]
 
     sample = Sample(linear, z, residual, response, settings.tol)
@@ -133,7 +134,7 @@ def fit_final_lasso(
     built_penalty = candidates.built_penalty * (1 / gamma if gamma >= SMALLEST_GAMMA else np.inf)
     lasso = candidates.lasso.with_penalty(np.append(linear.penalty, built_penalty))
     automatic = AutoLambdas.down_to(linear.lambda_ratio, settings.nlambda)
-    path = lasso.path(automatic if lambdas is None else lambdas)
+    path = GlmnetRoute(lasso).path(automatic if lambdas is None else lambdas)
     ends = [path, refit_active_sets(lasso, path, refit_at)] if settings.relax else [path]
 
     basis = candidates.basis.take(path.columns)

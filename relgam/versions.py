@@ -3,7 +3,7 @@
 import platform
 import sys
 
-from relgam.lasso.core import binding
+from relgam.lasso.glmnet.core import binding
 
 __version__ = "0.1.0"
 

@@ -1,7 +1,7 @@
 import matplotlib
 import pytest
 
-from relgam.lasso import core
+from relgam.lasso.glmnet import core
 
 matplotlib.use("agg")
 

@@ -8,11 +8,13 @@ from support import make_case, plain_residual
 import relgam
 from relgam.families import FAMILIES
 from relgam.families.response import Response
-from relgam.lasso import core, gram, working_set
+from relgam.lasso import gram
+from relgam.lasso.glmnet import core, working_set
+from relgam.lasso.glmnet.route import GlmnetRoute
 from relgam.lasso.path import AutoLambdas
 from relgam.lasso.problem import Design, Problem
+from relgam.lasso.route import Lasso
 from relgam.lasso.selection import select_by_cv
-from relgam.lasso.solver import Lasso
 from relgam.runtime.workers import Workers
 
 LAMBDAS = AutoLambdas.down_to(0.05, 40)
@@ -50,7 +52,7 @@ def assert_same_path(ours, plain, design, tolerance):
 @pytest.mark.parametrize(("n", "p"), [(200, 10), (60, 1200)])
 def test_optimality_conditions(family, n, p, variation):
     problem, penalty, x, y = make_problem(family, n, p, variation)
-    path = Lasso.of(problem, penalty, Workers()).path(LAMBDAS)
+    path = GlmnetRoute(Lasso.of(problem, penalty, Workers())).path(LAMBDAS)
     weights, usable = problem.response.weights, np.isfinite(penalty)
     coefs = np.zeros((p, len(path)))
     coefs[path.columns] = path.coefs
@@ -74,21 +76,23 @@ def test_optimality_conditions(family, n, p, variation):
 def test_gram_reduction_equals_the_plain_call(variation, lambdas):
     problem, penalty, *_ = make_problem("gaussian", 400, 12, variation)
     lasso = Lasso.of(problem, penalty, Workers())
-    assert lasso.reduced.design.shape[0] < 20
+    route = GlmnetRoute(lasso)
+    assert route.reduced.design.shape[0] < 20
     assert_same_path(
-        lasso.path(lambdas), plain_path(problem, penalty, lambdas), problem.design, 1e-7
+        route.path(lambdas), plain_path(problem, penalty, lambdas), problem.design, 1e-7
     )
 
-    held_out = np.arange(0, 400, 5)
+    training = GlmnetRoute(lasso.without(lasso.fold(np.arange(400) % 5 == 0)))
     plain = plain_path(problem.take(np.arange(400) % 5 > 0), penalty, lambdas)
-    assert_same_path(lasso.without(held_out).path(lambdas), plain, problem.design, 1e-7)
+    assert_same_path(training.path(lambdas), plain, problem.design, 1e-7)
 
 
 def test_gram_reduction_drops_a_column_that_only_varies_in_the_fold():
     problem, penalty, x, _ = make_problem("gaussian", 400, 12, "plain")
     x[:, 7], penalty[7] = np.where(np.arange(400) == 0, 20, -0.05), 0
     problem = Problem(Design.of(x), problem.response, problem.family)
-    path = Lasso.of(problem, penalty, Workers()).without(np.arange(80)).path(LAMBDAS)
+    lasso = Lasso.of(problem, penalty, Workers())
+    path = GlmnetRoute(lasso.without(lasso.fold(np.arange(400) < 80))).path(LAMBDAS)
     assert 7 not in path.columns
     assert_same_path(
         path, plain_path(problem.take(slice(80, None)), penalty, LAMBDAS), problem.design, 1e-7
@@ -106,7 +110,7 @@ def test_gram_matrix_over_many_blocks():
 def test_working_set_equals_the_plain_call(family, variation):
     problem, penalty, *_ = make_problem(family, 40, 4200, variation)
     assert working_set.pays_off(problem, np.isfinite(penalty).sum())
-    ours = Lasso.of(problem, penalty, Workers()).path(LAMBDAS)
+    ours = GlmnetRoute(Lasso.of(problem, penalty, Workers())).path(LAMBDAS)
     # Both calls stop at the same threshold, but sweep different columns on the way.
     assert_same_path(ours, plain_path(problem, penalty, LAMBDAS), problem.design, 0.01)
 
@@ -114,7 +118,7 @@ def test_working_set_equals_the_plain_call(family, variation):
 def test_working_set_recovers_from_poor_scouting(monkeypatch):
     monkeypatch.setattr(working_set, "SCOUTING_ROUNDS", 0)
     problem, penalty, *_ = make_problem("gaussian", 40, 2000, "everything")
-    ours = Lasso.of(problem, penalty, Workers()).path(LAMBDAS)
+    ours = GlmnetRoute(Lasso.of(problem, penalty, Workers())).path(LAMBDAS)
     assert_same_path(ours, plain_path(problem, penalty, LAMBDAS), problem.design, 0.01)
 
 
@@ -122,7 +126,7 @@ def test_working_set_recovers_from_poor_scouting(monkeypatch):
 def test_ending_step_1_early_equals_the_whole_path(family, variation, monkeypatch):
     problem, penalty, *_ = make_problem(family, 70, 100, variation)
     lasso, lengths, solve = Lasso.of(problem, penalty, Workers()), [], core.solve
-    arguments = (lasso, AutoLambdas.down_to(0.01, 100), np.arange(70) % 5)
+    arguments = (lasso, GlmnetRoute, AutoLambdas.down_to(0.01, 100), np.arange(70) % 5)
     whole = select_by_cv(*arguments, early_stop=False)
 
     def recording(*given):

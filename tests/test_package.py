@@ -12,7 +12,7 @@ import pytest
 from packaging.requirements import Requirement
 
 import relgam
-from relgam.lasso import binding, core
+from relgam.lasso.glmnet import binding, core
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [

@@ -21,7 +21,7 @@ from support import make_case
 from threadpoolctl import threadpool_info
 
 from relgam import RGAMRegressor, tuning
-from relgam.lasso import core
+from relgam.lasso.glmnet import core
 from relgam.runtime import progress
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from relgam.families.base import Family
-from relgam.lasso.core import MAX_CELLS, MAX_SURVIVAL_ROWS
+from relgam.lasso.glmnet.core import MAX_CELLS, MAX_SURVIVAL_ROWS
 from relgam.lasso.gram import FEWEST_ROWS_PER_COLUMN
 
 ALWAYS_FITS = 100e6  # bytes; below this we do not ask the system

@@ -1,1 +1,1 @@
-"""Lasso paths, their cross-validation and their reductions: the only place that knows glmnet."""
+"""Lasso paths by either route, their cross-validation, and relaxed refits."""

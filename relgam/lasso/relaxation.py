@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from relgam.lasso.glmnet.route import GlmnetRoute
 from relgam.lasso.path import Path
 from relgam.lasso.problem import Problem
-from relgam.lasso.solver import Lasso
+from relgam.lasso.route import Lasso
 from relgam.runtime.arrays import Array, Floats, Ints
 
 MOST_COEFFICIENTS_PER_ROW = 0.5
@@ -27,7 +28,8 @@ def refit_active_sets(lasso: Lasso, path: Path, only_at: Floats | None = None) -
     A fold refits ``only_at`` the lambdas where the fit on all rows did, and there as far as it
     can. Otherwise the lasso's good score would stand in for a refit that is then used.
     """
-    problem = lasso.reduced
+    route = GlmnetRoute(lasso)
+    problem = route.reduced
     x = problem.design.copy_columns(path.columns, spare=1)
     x[:, -1] = problem.family.has_intercept
     refit = _least_squares(problem, x) if problem.family.is_quadratic else _newton(problem, x)
@@ -46,7 +48,7 @@ def refit_active_sets(lasso: Lasso, path: Path, only_at: Floats | None = None) -
             refits[active.tobytes()] = refit(active, coefs[active, step])
         if (solution := refits[active.tobytes()]) is not None:
             coefs[active, step] = solution
-    return lasso.restore_intercepts(replace(path, coefs=coefs[:-1], intercepts=coefs[-1]))
+    return route.restore_intercepts(replace(path, coefs=coefs[:-1], intercepts=coefs[-1]))
 
 
 def _damped_step(information: Floats, score: Floats) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from relgam.lasso.binding import UNBOUNDED, Call, find_extension
+from relgam.lasso.glmnet.binding import UNBOUNDED, Call, find_extension
 
 ROUTINES = {
     "least_squares": "gaussnet",

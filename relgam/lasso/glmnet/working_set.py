@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relgam.lasso import core
+from relgam.lasso.glmnet import core
 from relgam.lasso.path import Lambdas, Path
 from relgam.lasso.problem import Problem
 from relgam.runtime.arrays import Floats, Ints

@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from relgam.lasso.binding import Binding, Call
-from relgam.lasso.cpp import Cpp
-from relgam.lasso.fortran import Fortran
+from relgam.lasso.glmnet.binding import Binding, Call
+from relgam.lasso.glmnet.cpp import Cpp
+from relgam.lasso.glmnet.fortran import Fortran
 from relgam.lasso.path import AutoLambdas, Lambdas, Path
 from relgam.lasso.problem import Problem
 from relgam.runtime.arrays import Floats, Ints

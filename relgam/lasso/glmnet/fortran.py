@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from relgam.lasso.binding import Call, find_extension
+from relgam.lasso.glmnet.binding import Call, find_extension
 
 
 class Fortran:

@@ -1,15 +1,17 @@
-"""The lasso interface: paths of one problem, by the cheapest route to the core's answer."""
+"""The route through glmnet's core: what the core cannot handle, and the cheapest call to it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from relgam.lasso import core, gram, working_set
+from relgam.lasso.glmnet import core, working_set
+from relgam.lasso.glmnet.square_root import Reduction
 from relgam.lasso.path import AutoLambdas, Lambdas, Path
 from relgam.lasso.problem import Problem
-from relgam.runtime.arrays import Floats, Ints
+from relgam.lasso.route import Fold, Lasso
+from relgam.runtime.arrays import Floats
 from relgam.runtime.caching import cached_property
-from relgam.runtime.workers import Workers
 
 NO_GRADIENT = 1e-12
 WARM_UP = AutoLambdas(count=42, step=0.8)
@@ -18,43 +20,31 @@ UNPENALISED_THRESHOLD = 1e-12
 NEARLY_SATURATED = 0.95
 
 
-@dataclass(frozen=True, eq=False)
-class Lasso:
-    problem: Problem
-    penalty: Floats
-    workers: Workers
-    products: Floats | None = None  # the Gram matrix, when that reduction is in use
+class GlmnetRoute:
+    """The core cannot resume a path, so each request starts again."""
 
-    @classmethod
-    def of(cls, problem: Problem, penalty: Floats, workers: Workers) -> "Lasso":
-        products = gram.cross_products(problem, workers) if gram.pays_off(problem) else None
-        return cls(problem, penalty, workers, products)
-
-    def with_penalty(self, penalty: Floats) -> "Lasso":
-        return replace(self, penalty=penalty)
-
-    def without(self, held_out: Ints) -> "Lasso":
-        """The same lasso on the other rows."""
-        kept = np.ones(self.problem.design.shape[0], dtype=bool)
-        kept[held_out] = False
-        products = self.products
-        if products is not None:
-            products = products - gram.cross_products(self.problem.take(held_out), Workers())
-        return replace(self, problem=self.problem.take(kept), products=products)
+    def __init__(self, lasso: Lasso, folds: Sequence[Fold] = ()) -> None:
+        self.lasso, self.folds = lasso, folds
+        self.problem, self.penalty, self.workers = lasso.problem, lasso.penalty, lasso.workers
 
     @property
     def largest_lambda(self) -> float:
-        """The smallest lambda at which no penalised column is in the model."""
         return float(self._entry_lambda.max())
 
     def path(self, lambdas: Lambdas) -> Path:
-        """The solutions, at least one; fewer than asked for if the path ends or stops early."""
         self.workers.stop_if_cancelled()
         if isinstance(lambdas, AutoLambdas):
             path = self._automatic_path(lambdas)
         else:
             path = self._given_path(lambdas)
         return self.restore_intercepts(path)
+
+    def fold_paths(self, lambdas_from: Callable[[float], AutoLambdas]) -> list[Path]:
+        def solve(fold: Fold) -> Path:
+            route = GlmnetRoute(self.lasso.without(fold))
+            return route.path(lambdas_from(route.largest_lambda))
+
+        return self.workers.map(solve, self.folds, self.problem.design.cells)
 
     @property
     def reduced(self) -> Problem:
@@ -65,8 +55,9 @@ class Lasso:
         return self._reduction.restore_intercepts(path) if self._reduction else path
 
     @cached_property
-    def _reduction(self) -> gram.Reduction | None:
-        return None if self.products is None else gram.Reduction.of(self.problem, self.products)
+    def _reduction(self) -> Reduction | None:
+        products = self.lasso.products
+        return None if products is None else Reduction.of(self.problem, products)
 
     @cached_property
     def _start(self) -> Path:

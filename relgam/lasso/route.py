@@ -1,0 +1,69 @@
+"""A lasso to be solved, and the small protocol of the routes that solve it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from relgam.lasso import gram
+from relgam.lasso.path import AutoLambdas, Lambdas, Path
+from relgam.lasso.problem import Problem
+from relgam.runtime.arrays import Bools, Floats, Ints
+from relgam.runtime.workers import Workers
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    held_out: Ints
+    training: Bools
+    products: Floats | None  # of the held-out rows
+
+
+@dataclass(frozen=True, eq=False)
+class Lasso:
+    problem: Problem
+    penalty: Floats
+    workers: Workers
+    products: Floats | None = None  # the Gram matrix, for least squares on many rows
+
+    @classmethod
+    def of(cls, problem: Problem, penalty: Floats, workers: Workers) -> "Lasso":
+        products = gram.cross_products(problem, workers) if gram.pays_off(problem) else None
+        return cls(problem, penalty, workers, products)
+
+    def with_penalty(self, penalty: Floats) -> "Lasso":
+        return replace(self, penalty=penalty)
+
+    def fold(self, is_held_out: Bools) -> Fold:
+        held_out, products = np.flatnonzero(is_held_out), None
+        if self.products is not None:
+            products = gram.cross_products(self.problem.take(held_out), Workers())
+        return Fold(held_out, ~is_held_out, products)
+
+    def without(self, fold: Fold) -> "Lasso":
+        """The same lasso on the other rows."""
+        products = None
+        if self.products is not None and fold.products is not None:
+            products = self.products - fold.products
+        return replace(self, problem=self.problem.take(fold.training), products=products)
+
+
+class Route(Protocol):
+    """Paths of one lasso, on all its rows and without each fold.
+
+    A path has at least one solution, and fewer than were asked for if it ends or stops early.
+    Asking again for more of the same lambdas lets a route resume, if it can.
+    """
+
+    def __init__(self, lasso: Lasso, folds: Sequence[Fold] = ()) -> None: ...
+
+    @property
+    def largest_lambda(self) -> float:
+        """The smallest lambda at which no penalised column is in the model of all rows."""
+
+    def path(self, lambdas: Lambdas) -> Path:
+        """The path on all rows."""
+
+    def fold_paths(self, lambdas_from: Callable[[float], AutoLambdas]) -> list[Path]:
+        """Each fold's path, at the lambdas that go with its own largest one."""
