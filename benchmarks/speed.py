@@ -1,16 +1,14 @@
 """Time rgam and 5-fold cv_rgam beside the peers that are installed: warm, medians of three."""
 
 import argparse
-import inspect
 from functools import partial
 
 from common import geometric_mean, make_problem, median_seconds, print_environment, print_table
 from peers import time_peer
 from tqdm import tqdm
 
-import relgam
 from relgam import steps
-from relgam.inputs.job import check_job
+from relgam.fit import rgam_job
 
 SHAPES = (
     (100, 200, "gaussian"),
@@ -27,9 +25,7 @@ R_RELGAM_LIMIT = 600
 
 
 def step_seconds(problem):
-    call = inspect.signature(relgam.rgam).bind(problem.x, problem.y, **problem._arguments({}))
-    call.apply_defaults()
-    job = check_job(call.arguments, 3, tuning=False)
+    job = rgam_job(problem.x, problem.y, **problem._arguments({}))
     with job.running("steps", 3):
         step1 = partial(steps.fit_linear_lasso, job.data, job.settings, job.workers)
         linear = step1()

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from relgam.inputs.arguments import DataArguments, FoldArguments, ModelArguments, RunArguments
 from relgam.inputs.job import check_job
 from relgam.results.cv_fit import CVRGAMFit
 from relgam.tuning import cross_validate
@@ -76,4 +77,28 @@ def cv_rgam(
     >>> cvfit.predict(data.x_test, s="lambda_min").shape
     (5000,)
     """
-    return cross_validate(check_job(locals(), FEWEST_FOLDS, tuning=True), type_measure, keep)
+    job = check_job(
+        DataArguments(x=x, y=y, family=family, weights=weights, offset=offset),
+        FoldArguments(nfolds=nfolds, foldid=foldid, fewest=FEWEST_FOLDS),
+        ModelArguments(
+            lambda_=lambda_,
+            lambda_min_ratio=lambda_min_ratio,
+            nlambda=nlambda,
+            standardize=standardize,
+            init_nz=init_nz,
+            gamma=gamma,
+            df=df,
+            tol=tol,
+            remove_lin=remove_lin,
+            penalty_factor=penalty_factor,
+            nl_maker=nl_maker,
+            interactions=interactions,
+            trees=trees,
+            relax=relax,
+            blend=blend,
+            step1_early_stop=step1_early_stop,
+        ),
+        RunArguments(parallel=parallel, verbose=verbose, random_state=random_state),
+        tuning=True,
+    )
+    return cross_validate(job, type_measure, keep)

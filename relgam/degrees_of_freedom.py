@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import inspect
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from relgam.assembly import require_varying_column
-from relgam.fit import FEWEST_FOLDS, rgam, run_rgam
+from relgam.families.gaussian import Gaussian
+from relgam.fit import rgam_job, run_rgam
 from relgam.inputs import scalars, vectors
-from relgam.inputs.job import Data, check_job
+from relgam.inputs.job import Data
 from relgam.inputs.limits import require_memory
 from relgam.inputs.settings import Settings
 from relgam.inputs.tables import as_table
@@ -75,11 +75,9 @@ def effective_df(
     n_sim = scalars.whole_number(n_sim, "n_sim", 3)
     rng = scalars.generator(random_state)
     pilot = mu + sigma * rng.standard_normal(len(mu))
-    call = inspect.signature(rgam).bind(x, pilot, random_state=rng, **rgam_args)
-    call.apply_defaults()
-    if call.arguments["family"] != rgam.__kwdefaults__["family"]:  # type: ignore[index]
+    if rgam_args.get("family", Gaussian.name) != Gaussian.name:
         raise ValueError("effective_df draws Gaussian noise, so it takes no other family; drop it")
-    job = check_job(call.arguments, FEWEST_FOLDS, tuning=False)
+    job = rgam_job(x, pilot, random_state=rng, **rgam_args)
 
     lambdas = job.settings.lambdas
     if lambdas is None:

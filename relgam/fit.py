@@ -1,8 +1,11 @@
 """rgam(): a lasso, a spline of its residual on each feature, then a lasso on both."""
 
+import inspect
+from dataclasses import fields
 from typing import Any
 
 from relgam.assembly import assemble, require_varying_column
+from relgam.inputs.arguments import DataArguments, FoldArguments, ModelArguments, RunArguments
 from relgam.inputs.job import Job, check_job
 from relgam.results.rgam_fit import RGAMFit
 from relgam.steps import build_columns, fit_final_lasso, fit_linear_lasso
@@ -121,7 +124,31 @@ def rgam(
     >>> fit.effects(s=0.08).query("kind == 'nonlinear'").index.tolist()
     ['x0', 'x1', 'x2', 'x3', 'x4']
     """
-    return run_rgam(check_job(locals(), FEWEST_FOLDS, tuning=False))
+    job = check_job(
+        DataArguments(x=x, y=y, family=family, weights=weights, offset=offset),
+        FoldArguments(nfolds=nfolds, foldid=foldid, fewest=FEWEST_FOLDS),
+        ModelArguments(
+            lambda_=lambda_,
+            lambda_min_ratio=lambda_min_ratio,
+            nlambda=nlambda,
+            standardize=standardize,
+            init_nz=init_nz,
+            gamma=gamma,
+            df=df,
+            tol=tol,
+            remove_lin=remove_lin,
+            penalty_factor=penalty_factor,
+            nl_maker=nl_maker,
+            interactions=interactions,
+            trees=trees,
+            relax=relax,
+            blend=blend,
+            step1_early_stop=step1_early_stop,
+        ),
+        RunArguments(parallel=parallel, verbose=verbose, random_state=random_state),
+        tuning=False,
+    )
+    return run_rgam(job)
 
 
 def run_rgam(job: Job) -> RGAMFit:
@@ -137,3 +164,15 @@ def run_rgam(job: Job) -> RGAMFit:
         final = fit_final_lasso(candidates, settings, settings.gammas[0], settings.lambdas)
         progress.advance()
         return RGAMFit(assemble(job, candidates, final, settings.blends[0]))
+
+
+def rgam_job(x: Any, y: Any, **options: Any) -> Job:
+    """The checked job of ``rgam(x, y, **options)``, for code that runs the steps itself."""
+    call = inspect.signature(rgam).bind(x, y, **options)
+    call.apply_defaults()
+    given = {**call.arguments, "fewest": FEWEST_FOLDS}
+    data, folds, model, run = (
+        group(**{field.name: given[field.name] for field in fields(group)})
+        for group in (DataArguments, FoldArguments, ModelArguments, RunArguments)
+    )
+    return check_job(data, folds, model, run, tuning=False)  # type: ignore[arg-type]

@@ -7,10 +7,10 @@ from joblib import effective_n_jobs
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from relgam.cv import cv_rgam
 from relgam.estimators.splits import FEWEST_FOLDS, fold_arguments
 from relgam.fit import run_rgam
 from relgam.inputs import scalars, vectors
+from relgam.inputs.arguments import DataArguments, ModelArguments, RunArguments
 from relgam.inputs.job import check_job
 from relgam.results.cv_fit import CHOSEN_LAMBDAS
 from relgam.runtime.arrays import Array
@@ -69,11 +69,27 @@ class RGAMEstimator(BaseEstimator):
         random_state: Any = None,
         verbose: bool | None = False,
     ) -> None:
-        self._keep_parameters(locals())
-
-    def _keep_parameters(self, given: dict[str, Any]) -> None:
-        for name in self._get_param_names():
-            setattr(self, name, given[name])
+        self.s = s
+        self.cv = cv
+        self.type_measure = type_measure
+        self.gamma = gamma
+        self.df = df
+        self.init_nz = init_nz
+        self.nl_maker = nl_maker
+        self.interactions = interactions
+        self.trees = trees
+        self.relax = relax
+        self.blend = blend
+        self.penalty_factor = penalty_factor
+        self.nlambda = nlambda
+        self.lambda_min_ratio = lambda_min_ratio
+        self.standardize = standardize
+        self.tol = tol
+        self.remove_lin = remove_lin
+        self.step1_early_stop = step1_early_stop
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -113,19 +129,39 @@ class RGAMEstimator(BaseEstimator):
         vectors.row_table(labels, "y", x.shape[0])
         weights = vectors.read_weights(sample_weight, "sample_weight", x.shape[0])
 
-        given = {**(cv_rgam.__kwdefaults__ or {}), **self.get_params(deep=False)}
-        s, tuning = given["s"], isinstance(given["s"], str)
+        s, tuning = self.s, isinstance(self.s, str)
         s = scalars.choice(s, "s", CHOSEN_LAMBDAS) if tuning else scalars.number(s, "s", 0, 1e100)
-        given |= fold_arguments(given["cv"], x, labels, weights, groups, given["random_state"])
-        given |= {"x": x, "y": y, "weights": weights, "offset": offset}
-        given |= {"family": self._family_name(), "lambda_": None if tuning else s}
-        given["parallel"] = effective_n_jobs(given["n_jobs"])
-        if isinstance(given["verbose"], int):  # scikit-learn's verbose is a level
-            given["verbose"] = bool(given["verbose"])
-
-        # The functions' own entry points, but with scikit-learn's floor of two folds.
-        job = check_job(given, FEWEST_FOLDS, tuning)
-        self.cv_fit_ = cross_validate(job, given["type_measure"], keep=False) if tuning else None
+        # scikit-learn's verbose is a level.
+        verbose = bool(self.verbose) if isinstance(self.verbose, int) else self.verbose
+        job = check_job(
+            DataArguments(x=x, y=y, family=self._family_name(), weights=weights, offset=offset),
+            fold_arguments(self.cv, x, labels, weights, groups, self.random_state),
+            ModelArguments(
+                lambda_=None if tuning else s,
+                lambda_min_ratio=self.lambda_min_ratio,
+                nlambda=self.nlambda,
+                standardize=self.standardize,
+                init_nz=self.init_nz,
+                gamma=self.gamma,
+                df=self.df,
+                tol=self.tol,
+                remove_lin=self.remove_lin,
+                penalty_factor=self.penalty_factor,
+                nl_maker=self.nl_maker,
+                interactions=self.interactions,
+                trees=self.trees,
+                relax=self.relax,
+                blend=self.blend,
+                step1_early_stop=self.step1_early_stop,
+            ),
+            RunArguments(
+                parallel=effective_n_jobs(self.n_jobs),
+                verbose=verbose,
+                random_state=self.random_state,
+            ),
+            tuning,
+        )
+        self.cv_fit_ = cross_validate(job, self.type_measure, keep=False) if tuning else None
         self.fit_ = self.cv_fit_.glmfit if self.cv_fit_ else run_rgam(job)
         self.lambda_ = float(self.cv_fit_._lambda(s) if self.cv_fit_ else s)
         return self

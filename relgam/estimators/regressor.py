@@ -52,7 +52,30 @@ class RGAMRegressor(RegressorMixin, RGAMEstimator):
         random_state: Any = None,
         verbose: bool | None = False,
     ) -> None:
-        self._keep_parameters(locals())
+        super().__init__(
+            s=s,
+            cv=cv,
+            type_measure=type_measure,
+            gamma=gamma,
+            df=df,
+            init_nz=init_nz,
+            nl_maker=nl_maker,
+            interactions=interactions,
+            trees=trees,
+            relax=relax,
+            blend=blend,
+            penalty_factor=penalty_factor,
+            nlambda=nlambda,
+            lambda_min_ratio=lambda_min_ratio,
+            standardize=standardize,
+            tol=tol,
+            remove_lin=remove_lin,
+            step1_early_stop=step1_early_stop,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.family = family
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.model_selection import check_cv
 
 from relgam.inputs import scalars, vectors
+from relgam.inputs.arguments import FoldArguments
 from relgam.runtime.arrays import Array, Floats, Ints
 
 FEWEST_FOLDS = 2
@@ -14,18 +15,21 @@ FEWEST_FOLDS = 2
 
 def fold_arguments(
     cv: Any, x: Any, labels: Array, weights: Floats, groups: Any, random_state: Any
-) -> dict[str, Any]:
+) -> FoldArguments:
     """``labels`` is what a stratified splitter should balance."""
     rows = len(labels)
     if cv is not None and not isinstance(cv, numbers.Real):
-        return {"foldid": _partition(check_cv(cv).split(x, labels, groups), rows)}
+        foldid = _partition(check_cv(cv).split(x, labels, groups), rows)
+        return FoldArguments(nfolds=None, foldid=foldid, fewest=FEWEST_FOLDS)
     count = scalars.whole_number(5 if cv is None else cv, "cv", FEWEST_FOLDS)
     if groups is None:
-        return {"nfolds": max(min(count, int(np.count_nonzero(weights))), FEWEST_FOLDS)}
+        count = max(min(count, int(np.count_nonzero(weights))), FEWEST_FOLDS)
+        return FoldArguments(nfolds=count, foldid=None, fewest=FEWEST_FOLDS)
     names, group = np.unique(
         vectors.single_column(groups, "groups", rows).values, return_inverse=True
     )
-    return {"foldid": scalars.generator(random_state).permutation(len(names))[group] % count}
+    foldid = scalars.generator(random_state).permutation(len(names))[group] % count
+    return FoldArguments(nfolds=None, foldid=foldid, fewest=FEWEST_FOLDS)
 
 
 def _partition(splits: Any, rows: int) -> Ints:

@@ -11,10 +11,11 @@ from relgam.families import FAMILIES
 from relgam.families.base import Family
 from relgam.families.response import Response
 from relgam.inputs import scalars, vectors
+from relgam.inputs.arguments import DataArguments, FoldArguments, ModelArguments, RunArguments
 from relgam.inputs.folds import Folds, draw_folds, read_folds
 from relgam.inputs.limits import Size
 from relgam.inputs.schema import Schema, learn_schema
-from relgam.inputs.settings import Arguments, Settings, check_settings
+from relgam.inputs.settings import Settings, check_settings
 from relgam.inputs.tables import as_table
 from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.progress import Progress
@@ -56,13 +57,19 @@ class Job:
             yield progress
 
 
-def check_job(given: Arguments, fewest_folds: int, tuning: bool) -> Job:
-    family = FAMILIES[scalars.choice(given["family"], "family", FAMILIES)]
-    workers = Workers(scalars.thread_count(given["parallel"]))
-    verbose = None if given["verbose"] is None else scalars.flag(given["verbose"], "verbose")
-    rng = scalars.generator(given["random_state"])
+def check_job(
+    given: DataArguments,
+    folding: FoldArguments,
+    model: ModelArguments,
+    run: RunArguments,
+    tuning: bool,
+) -> Job:
+    family = FAMILIES[scalars.choice(given.family, "family", FAMILIES)]
+    workers = Workers(scalars.thread_count(run.parallel))
+    verbose = None if run.verbose is None else scalars.flag(run.verbose, "verbose")
+    rng = scalars.generator(run.random_state)
 
-    table = as_table(given["x"], "x")
+    table = as_table(given.x, "x")
     n_rows, width = table.shape
     if not n_rows or not width:
         raise ValueError(
@@ -70,24 +77,24 @@ def check_job(given: Arguments, fewest_folds: int, tuning: bool) -> Job:
             "(a file that was read with the wrong separator has too few columns)"
         )
     Size(n_rows, width).require_room(family)
-    vectors.require_same_order({n: given[n] for n in ("x", "y", "weights", "offset", "foldid")})
-    weights = vectors.read_weights(given["weights"], "weights", n_rows)
+    vectors.require_same_order({**vars(given), "foldid": folding.foldid})
+    weights = vectors.read_weights(given.weights, "weights", n_rows)
     rows = np.flatnonzero(weights)
     schema, x = learn_schema(table, rows)
-    offset = given["offset"]
+    offset = given.offset
     offset = None if offset is None else vectors.read_offset(offset, "offset", n_rows)
-    response, classes = _read_response(given["y"], family, weights, offset, rows)
+    response, classes = _read_response(given.y, family, weights, offset, rows)
 
-    if given["foldid"] is None:
-        count = scalars.whole_number(given["nfolds"], "nfolds", fewest_folds)
+    if folding.foldid is None:
+        count = scalars.whole_number(folding.nfolds, "nfolds", folding.fewest)
         folds = draw_folds(count, n_rows, rows, family.strata(response), rng)
     else:
-        folds = read_folds(given["foldid"], n_rows, rows, fewest_folds)
+        folds = read_folds(folding.foldid, n_rows, rows, folding.fewest)
     # Without a random_state the trees' seed is fixed, so that foldid alone repeats the fit.
     tree_seed = 0
-    if given["random_state"] is not None and given["trees"]:
-        tree_seed = int(scalars.generator(given["random_state"]).integers(2**31))
-    settings = check_settings(given, family, schema, tree_seed, tuning)
+    if run.random_state is not None and model.trees:
+        tree_seed = int(scalars.generator(run.random_state).integers(2**31))
+    settings = check_settings(model, family, schema, tree_seed, tuning)
 
     at_once = min(workers.count, len(folds.labels))
     _size(len(rows), schema, settings, at_once if tuning else 1, at_once).require_room(family)

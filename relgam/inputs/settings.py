@@ -11,11 +11,10 @@ from relgam.features import SMOOTHERS
 from relgam.features.custom import CustomSmoother
 from relgam.features.shapes import Smoother
 from relgam.inputs import scalars
+from relgam.inputs.arguments import ModelArguments
 from relgam.inputs.columns import is_pandas
 from relgam.inputs.schema import Schema
 from relgam.runtime.arrays import Bools, Floats, Ints
-
-Arguments = Mapping[str, Any]
 
 BLENDS = (0.0, 0.25, 0.5, 0.75, 1.0)
 LARGEST = 1e100
@@ -47,39 +46,39 @@ class Settings:
 
 
 def check_settings(
-    given: Arguments, family: Family, schema: Schema, tree_seed: int, tuning: bool
+    given: ModelArguments, family: Family, schema: Schema, tree_seed: int, tuning: bool
 ) -> Settings:
     """With ``tuning``, gamma, df and blend may list several values."""
-    init_nz = _init_nz(given["init_nz"], schema)
-    gamma = (0.6 if init_nz.any() else 0.8) if given["gamma"] is None else given["gamma"]
-    relax = scalars.flag(given["relax"], "relax")
-    blend = given["blend"]
+    init_nz = _init_nz(given.init_nz, schema)
+    gamma = (0.6 if init_nz.any() else 0.8) if given.gamma is None else given.gamma
+    relax = scalars.flag(given.relax, "relax")
+    blend = given.blend
     if blend is None:
         blend = BLENDS if relax and tuning else 1.0
     elif not relax:
         raise ValueError("blend applies only to a relaxed fit; pass relax=True as well")
-    linear_penalty, built_penalty = _penalties(given["penalty_factor"], schema)
-    smoothers, smoother_of = _smoothers(given["nl_maker"], schema)
+    linear_penalty, built_penalty = _penalties(given.penalty_factor, schema)
+    smoothers, smoother_of = _smoothers(given.nl_maker, schema)
     return Settings(
         family=family,
-        lambdas=None if given["lambda_"] is None else check_lambdas(given["lambda_"]),
-        lambda_min_ratio=_ratio(given["lambda_min_ratio"]),
-        nlambda=scalars.whole_number(given["nlambda"], "nlambda", 1),
-        standardize=scalars.flag(given["standardize"], "standardize"),
-        step1_early_stop=scalars.flag(given["step1_early_stop"], "step1_early_stop"),
+        lambdas=None if given.lambda_ is None else check_lambdas(given.lambda_),
+        lambda_min_ratio=_ratio(given.lambda_min_ratio),
+        nlambda=scalars.whole_number(given.nlambda, "nlambda", 1),
+        standardize=scalars.flag(given.standardize, "standardize"),
+        step1_early_stop=scalars.flag(given.step1_early_stop, "step1_early_stop"),
         init_nz=init_nz,
         linear_penalty=linear_penalty,
         built_penalty=built_penalty,
         smoothers=smoothers,
         smoother_of=smoother_of,
-        tol=scalars.number(given["tol"], "tol", 1e-12, 10),
-        remove_lin=scalars.flag(given["remove_lin"], "remove_lin"),
-        interactions=scalars.whole_number(given["interactions"], "interactions", 0),
-        trees=scalars.whole_number(given["trees"], "trees", 0),
+        tol=scalars.number(given.tol, "tol", 1e-12, 10),
+        remove_lin=scalars.flag(given.remove_lin, "remove_lin"),
+        interactions=scalars.whole_number(given.interactions, "interactions", 0),
+        trees=scalars.whole_number(given.trees, "trees", 0),
         tree_seed=tree_seed,
         relax=relax,
         gammas=_candidates(gamma, "gamma", 0, 1, tuning),
-        dfs=_candidates(given["df"], "df", 2, LARGEST, tuning),
+        dfs=_candidates(given.df, "df", 2, LARGEST, tuning),
         blends=_candidates(blend, "blend", 0, 1, tuning),
     )
 

@@ -1,0 +1,47 @@
+"""The user's arguments as they were given, in groups that say where each one goes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataArguments:
+    x: Any
+    y: Any
+    family: Any
+    weights: Any
+    offset: Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoldArguments:
+    nfolds: Any
+    foldid: Any
+    fewest: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelArguments:
+    lambda_: Any
+    lambda_min_ratio: Any
+    nlambda: Any
+    standardize: Any
+    init_nz: Any
+    gamma: Any
+    df: Any
+    tol: Any
+    remove_lin: Any
+    penalty_factor: Any
+    nl_maker: Any
+    interactions: Any
+    trees: Any
+    relax: Any
+    blend: Any
+    step1_early_stop: Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunArguments:
+    parallel: Any
+    verbose: Any
+    random_state: Any
