@@ -6,7 +6,8 @@ from relgam import datasets
 from relgam.cv import cv_rgam
 from relgam.degrees_of_freedom import effective_df
 from relgam.fit import rgam
-from relgam.results.cv_fit import CVRGAMFit, load
+from relgam.loading import load
+from relgam.results.cv_fit import CVRGAMFit
 from relgam.results.rgam_fit import RGAMFit, getf
 from relgam.runtime.errors import RGAMWarning
 from relgam.versions import __version__, show_versions

@@ -1,11 +1,16 @@
 """Turns the three steps' results into a fit's state, while the training rows are still at hand."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from relgam.families.cox import Cox
 from relgam.inputs.job import Job
+from relgam.inputs.settings import BLENDS
 from relgam.model import summaries
 from relgam.model.catalog import Catalog, Terms
 from relgam.model.state import FitState
+from relgam.model.training import Training
 from relgam.runtime.arrays import Floats, spans
 from relgam.runtime.errors import warn
 from relgam.steps import Candidates, FinalFit, LinearFit
@@ -30,19 +35,23 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
             f"{path.stopped}; the fit keeps its {len(path)} solution(s) up to there"
         )
     catalog = Catalog.of(candidates.basis, path.columns)
-    term = Terms.of(job.schema, sample.linear, catalog).of_column
+    term = Terms.of(job.data.schema, sample.linear, catalog).of_column
+
+    def centred_links(blend: float) -> Iterator[Floats]:
+        for steps in spans(len(model.lambdas), LAMBDAS_AT_ONCE):
+            yield design.times(path.columns, model.at(model.lambdas[steps], blend).coefs)
+
     baseline = None
-    if family.has_survival:
-        baseline = summaries.Baseline.of(model, design, path.columns, response)
+    if isinstance(family, Cox):
+        blends = BLENDS if model.is_relaxed else (1.0,)
+        baseline = summaries.Baseline.of(family, response, map(centred_links, blends))
     return FitState(
-        family=family.name,
-        schema=job.schema,
-        classes=job.classes,
-        has_offset=job.offset is not None,
+        training=Training.of(job.observations, family, job.run.workers),
         folds=job.folds,
         gamma=final.gamma,
         df=candidates.df,
         blend=blend,
+        nl_maker=candidates.nl_maker,
         step1_nz=candidates.linear.picked,
         model=model,
         dev_ratio=path.dev_ratio.copy()
@@ -50,7 +59,6 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
         else _dev_ratio(job, candidates, final, blend),
         catalog=catalog,
         correlations=summaries.Correlations.of(design, path.columns, term, response.shares),
-        histograms=summaries.histograms(sample.linear, sample.z, response.shares, job.workers),
         baseline=baseline,
     )
 

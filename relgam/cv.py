@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from relgam.inputs import scalars
 from relgam.inputs.arguments import DataArguments, FoldArguments, ModelArguments, RunArguments
 from relgam.inputs.job import check_job
 from relgam.results.cv_fit import CVRGAMFit
-from relgam.tuning import cross_validate
+from relgam.tuning.search import cross_validate
 
 FEWEST_FOLDS = 4
 
@@ -40,12 +41,16 @@ def cv_rgam(
     relax: bool = False,
     blend: Any = None,
     step1_early_stop: bool = True,
+    missing: str = "indicator",
 ) -> CVRGAMFit:
     """Cross-validate `rgam`. Arguments that are not listed here are as in `rgam`.
 
     A fit on all rows gives the lambdas. Each fold then repeats all three steps on its training
     rows, with the remaining folds as its Step 1 folds. Folds run on threads, or on the backend
     set by `joblib.parallel_config`.
+
+    If the score is still improving where an automatic path ends, the path is carried on. There is
+    a warning if your own lambdas end too soon, or if a few held-out rows decide the choice.
 
     Parameters
     ----------
@@ -77,8 +82,9 @@ def cv_rgam(
     >>> cvfit.predict(data.x_test, s="lambda_min").shape
     (5000,)
     """
+    keep = scalars.flag(keep, "keep")
     job = check_job(
-        DataArguments(x=x, y=y, family=family, weights=weights, offset=offset),
+        DataArguments(x=x, y=y, family=family, weights=weights, offset=offset, missing=missing),
         FoldArguments(nfolds=nfolds, foldid=foldid, fewest=FEWEST_FOLDS),
         ModelArguments(
             lambda_=lambda_,
@@ -100,5 +106,6 @@ def cv_rgam(
         ),
         RunArguments(parallel=parallel, verbose=verbose, random_state=random_state),
         tuning=True,
+        keep=keep,
     )
     return cross_validate(job, type_measure, keep)

@@ -11,11 +11,11 @@ from relgam.assembly import require_varying_column
 from relgam.families.gaussian import Gaussian
 from relgam.fit import rgam_job, run_rgam
 from relgam.inputs import scalars, vectors
-from relgam.inputs.job import Data
 from relgam.inputs.limits import require_memory
+from relgam.inputs.observations import Data
 from relgam.inputs.settings import Settings
 from relgam.inputs.tables import as_table
-from relgam.runtime.arrays import Floats
+from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.dispatch import dispatch
 from relgam.runtime.workers import Workers
 from relgam.steps import build_columns, fit_final_lasso, fit_linear_lasso
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False)
 class _Draws:
     data: Data
+    folds: Ints
     settings: Settings
     lambdas: Floats
     outcomes: Floats  # (draws, rows)
@@ -81,13 +82,13 @@ def effective_df(
 
     lambdas = job.settings.lambdas
     if lambdas is None:
-        lambdas = run_rgam(replace(job, verbose=False)).lambda_
+        lambdas = run_rgam(replace(job, run=replace(job.run, verbose=False))).lambda_
     rows = job.data.rows
     require_memory(16.0 * n_sim * len(rows) * len(lambdas), "the draws", "lower n_sim or nlambda")
     noise = rng.standard_normal((n_sim, len(rows)))
-    draws = _Draws(job.data, job.settings, lambdas, mu[rows] + sigma * noise)
-    with job.running("effective_df", steps=n_sim) as progress:
-        fitted = np.array(dispatch(_fitted_values, draws, range(n_sim), job.workers, progress))
+    draws = _Draws(job.data, job.row_folds, job.settings, lambdas, mu[rows] + sigma * noise)
+    with job.run.started("effective_df", steps=n_sim) as progress:
+        fitted = np.array(dispatch(_fitted_values, draws, range(n_sim), job.run.workers, progress))
 
     fitted -= fitted.mean(axis=0)
     each = np.einsum("sil,si->sl", fitted, noise - noise.mean(axis=0)) / sigma * n_sim / (n_sim - 1)
@@ -98,7 +99,7 @@ def effective_df(
 def _fitted_values(draws: _Draws, draw: int, workers: Workers) -> Floats:
     settings = draws.settings
     data = replace(draws.data, response=replace(draws.data.response, y=draws.outcomes[draw]))
-    linear = fit_linear_lasso(data, settings, workers)
+    linear = fit_linear_lasso(data, draws.folds, settings, workers)
     require_varying_column(linear)
     [candidates] = build_columns(linear, settings, workers)
     model = fit_final_lasso(candidates, settings, settings.gammas[0], draws.lambdas).model

@@ -41,6 +41,7 @@ def rgam(
     relax: bool = False,
     blend: float | None = None,
     step1_early_stop: bool = True,
+    missing: str = "indicator",
 ) -> RGAMFit:
     """Fit a reluctant generalized additive model along a path of lambdas.
 
@@ -109,6 +110,10 @@ def rgam(
     step1_early_stop : bool
         End Step 1's paths once the cross-validated loss is well past its minimum. `False`
         follows them to their ends.
+    missing : {"indicator", "error"}
+        What to do with missing values in x. A number's line and curve are learned from the rows
+        that have it, and the other rows get an indicator; in a category, missing is a level.
+        "error" refuses them instead, at prediction too.
 
     Returns
     -------
@@ -125,7 +130,7 @@ def rgam(
     ['x0', 'x1', 'x2', 'x3', 'x4']
     """
     job = check_job(
-        DataArguments(x=x, y=y, family=family, weights=weights, offset=offset),
+        DataArguments(x=x, y=y, family=family, weights=weights, offset=offset, missing=missing),
         FoldArguments(nfolds=nfolds, foldid=foldid, fewest=FEWEST_FOLDS),
         ModelArguments(
             lambda_=lambda_,
@@ -152,9 +157,9 @@ def rgam(
 
 
 def run_rgam(job: Job) -> RGAMFit:
-    settings, workers = job.settings, job.workers
-    with job.running("rgam", steps=3) as progress:
-        linear = fit_linear_lasso(job.data, settings, workers)
+    settings, workers = job.settings, job.run.workers
+    with job.run.started("rgam", steps=3) as progress:
+        linear = fit_linear_lasso(job.data, job.row_folds, settings, workers)
         require_varying_column(linear)
         progress.advance()
 
@@ -170,7 +175,7 @@ def rgam_job(x: Any, y: Any, **options: Any) -> Job:
     """The checked job of ``rgam(x, y, **options)``, for code that runs the steps itself."""
     call = inspect.signature(rgam).bind(x, y, **options)
     call.apply_defaults()
-    given = {**call.arguments, "fewest": FEWEST_FOLDS}
+    given = {**call.arguments, "fewest": FEWEST_FOLDS, "groups": None, "splits": None}
     data, folds, model, run = (
         group(**{field.name: given[field.name] for field in fields(group)})
         for group in (DataArguments, FoldArguments, ModelArguments, RunArguments)

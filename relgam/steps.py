@@ -8,12 +8,12 @@ import numpy as np
 from relgam.features import building
 from relgam.features.basis import Basis
 from relgam.features.building import Block
-from relgam.features.linear import prepare
+from relgam.features.linear import NUMBER, prepare
 from relgam.features.shapes import Sample
-from relgam.inputs.job import Data
+from relgam.inputs.observations import Data
 from relgam.inputs.settings import Settings
 from relgam.lasso.glmnet.route import GlmnetRoute
-from relgam.lasso.path import AutoLambdas, Path
+from relgam.lasso.path import AutoLambdas, Lambdas, Path
 from relgam.lasso.problem import Design, Problem
 from relgam.lasso.relaxation import refit_active_sets
 from relgam.lasso.route import Lasso
@@ -45,6 +45,7 @@ class Candidates:
 
     linear: LinearFit
     df: float
+    nl_maker: str
     basis: Basis
     lasso: Lasso
     built_penalty: Floats  # at a gamma of 1
@@ -56,25 +57,30 @@ class FinalFit:
 
     model: Model
     gamma: float
+    asked: Lambdas
     path: Path  # over the candidates' columns
 
 
-def fit_linear_lasso(data: Data, settings: Settings, workers: Workers) -> LinearFit:
+def fit_linear_lasso(data: Data, folds: Ints, settings: Settings, workers: Workers) -> LinearFit:
     """Step 1: the cross-validated lasso on the prepared columns, and its residual."""
-    family = settings.family
+    family, schema = settings.family, data.schema
     response, y_shift, y_scale = family.standardize(data.response)
-    linear, z = prepare(data.x, data.rows, data.level_counts, response.shares, workers)
+    linear, z = prepare(
+        data.x, data.rows, schema.level_counts, schema.gaps > 0, response.shares, workers
+    )
 
     # Columns always have an sd of 1; dividing a penalty by an sd equals scaling its column.
     varies = linear.scale > 0
     sd = np.where(varies & (not settings.standardize), linear.scale, 1.0)
     penalty = np.where(varies, settings.linear_penalty[linear.feature] / sd, np.inf)
-    ratio = settings.lambda_min_ratio or (0.01 if response.size < data.x.shape[1] else 1e-4)
+    is_wide = response.size < len(schema) - len(schema.empty)
+    ratio = settings.lambda_min_ratio or (0.01 if is_wide else 1e-4)
 
     design = Design.of(z)
     lasso = Lasso.of(Problem(design, response, family), penalty, workers)
     lambdas = AutoLambdas.down_to(ratio, STEP1_LAMBDAS)
-    chosen = select_by_cv(lasso, GlmnetRoute, lambdas, data.folds, settings.step1_early_stop)
+    most = STEP1_LAMBDAS if settings.lambda_min_ratio else None
+    chosen = select_by_cv(lasso, GlmnetRoute, lambdas, folds, settings.step1_early_stop, most)
     residual = family.residual(response, chosen.link(design))[:, 0]
 
     sample = Sample(linear, z, residual, response, settings.tol)
@@ -95,7 +101,7 @@ def build_columns(fit: LinearFit, settings: Settings, workers: Workers) -> Itera
 
     wanted = settings.init_nz.copy()
     wanted[fit.picked] = True
-    smoothable = usable & wanted[linear.feature] & (linear.level < 0)
+    smoothable = usable & wanted[linear.feature] & (linear.level == NUMBER)
     smoother_of = np.where(smoothable, settings.smoother_of[linear.feature], -1)
     columns_of = [np.flatnonzero(smoother_of == place) for place in range(len(settings.smoothers))]
     for df in settings.dfs:
@@ -119,22 +125,23 @@ def _candidates(
     design = Design.of(sample.z, *(block.values for block in blocks))
     problem = Problem(design, sample.response, settings.family)
     lasso = Lasso.of(problem, np.append(fit.penalty, penalty), workers)
-    return Candidates(fit, df, basis, lasso, penalty / fit.mean_sd)
+    return Candidates(fit, df, settings.nl_maker, basis, lasso, penalty / fit.mean_sd)
 
 
 def fit_final_lasso(
     candidates: Candidates,
     settings: Settings,
     gamma: float,
-    lambdas: Floats | None,
+    lambdas: Lambdas | None,
     refit_at: Floats | None = None,
 ) -> FinalFit:
     """Step 3: the lasso path on the linear and the built columns."""
     linear = candidates.linear
     built_penalty = candidates.built_penalty * (1 / gamma if gamma >= SMALLEST_GAMMA else np.inf)
     lasso = candidates.lasso.with_penalty(np.append(linear.penalty, built_penalty))
-    automatic = AutoLambdas.down_to(linear.lambda_ratio, settings.nlambda)
-    path = GlmnetRoute(lasso).path(automatic if lambdas is None else lambdas)
+    if lambdas is None:
+        lambdas = AutoLambdas.down_to(linear.lambda_ratio, settings.nlambda)
+    path = GlmnetRoute(lasso).path(lambdas)
     ends = [path, refit_active_sets(lasso, path, refit_at)] if settings.relax else [path]
 
     basis = candidates.basis.take(path.columns)
@@ -143,4 +150,4 @@ def fit_final_lasso(
     if not settings.family.has_intercept:  # the link is then x @ beta, without centring
         intercepts = basis.origin_shift @ coefs
     model = Model(basis, path.lambdas.copy(), intercepts, np.ascontiguousarray(coefs))
-    return FinalFit(model, gamma, path)
+    return FinalFit(model, gamma, lambdas, path)

@@ -41,10 +41,13 @@ def _table(rng):
         x[:, -1] = x[:, 0]
     ranks = x[:, :2].argsort(axis=0).argsort(axis=0) / n * 2 - 1
     signal = pick(rng, 0, 1, 1, 4) * (ranks[:, 0] + ranks[:, -1] ** 2)
+    if gapped := rng.random() < 0.35:
+        x[rng.random(x.shape) < rng.choice([0, 0, 0.02, 0.3, 0.9, 1], p)] = np.nan
     form = pick(rng, "c", "fortran", "float32", "frame", "frame", "list")
     if form == "frame":
         x = pd.DataFrame(x).add_prefix("f")
         x["group"] = rng.choice(list("abcd"), n, p=[0.6, 0.3, 0.08, 0.02])
+        x["group"] = x["group"].mask(rng.random(n) < 0.2 * gapped)
     conversions = {"fortran": np.asfortranarray, "float32": np.float32, "list": np.ndarray.tolist}
     return conversions.get(form, lambda same: same)(x), signal
 
@@ -112,7 +115,8 @@ def _check_result(result, x, offset, path):
     fit = getattr(result, "glmfit", result)
     link = fit.predict(x, newoffset=offset)
     numbers = [link, fit.beta, fit.a0, fit.dev_ratio, fit.effects().importance]
-    numbers += [fit.predict(x, type="response", newoffset=offset)]
+    if fit.family != "cox":  # whose exp(link) is not clipped
+        numbers += [fit.predict(x, type="response", newoffset=offset)]
     numbers += [result.cvm, result.cvse] if result is not fit else []
     numbers += [fit.predict_survival(x, newoffset=offset)] if fit.family == "cox" else []
     assert all(np.isfinite(values).all() for values in numbers)
@@ -120,6 +124,9 @@ def _check_result(result, x, offset, path):
         total = total_of_terms(fit, x, -1) + (0 if offset is None else offset)
         size = max(np.abs(fit.getf(x, j)).max() for j in range(fit.p)) + np.abs(link).max()
         assert np.abs(total - link[:, -1]).max() <= 1e-9 * size
+    terms = fit.predict(x, type="terms", newoffset=offset).to_numpy()
+    assert np.abs(terms.sum(axis=1) - link[:, -1]).max() <= 1e-9 * np.abs(terms).max() + 1e-300
+    assert np.isfinite(fit.contrasts().effect).all()
     result.save(path)
     assert np.array_equal(relgam.load(path).predict(x, None, newoffset=offset), link)
     path.unlink()
@@ -201,12 +208,13 @@ def check_damaged_file(seed, folder):
 
     fit = getattr(result, "glmfit", result)
     x = pd.read_csv(source.with_name("x.csv")).to_numpy()
-    offset = 0 if fit._state.has_offset else None
+    offset = 0 if fit._state.training.has_offset else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         assert not np.isnan(fit.predict(x, newoffset=offset)).any()
         assert str(result)
         assert len(fit.effects()) >= fit.p
+        assert str(fit.contrasts())
         assert len(fit.coef()) == len(fit.beta) + 1
         assert not np.isnan(total_of_terms(fit, x, -1)).any()
         if fit.family == "cox":

@@ -54,6 +54,7 @@ def test_tol_is_in_sds():
     )
 
 
+@pytest.mark.filterwarnings("ignore:cross-validation is still improving")
 def test_parallel_changes_no_result(family):
     case = make_case(family, n=800, p=40)
     one, *others = (

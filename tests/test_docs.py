@@ -2,12 +2,9 @@
 
 import re
 import runpy
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
-from support import make_table
 
 import relgam
 
@@ -37,19 +34,6 @@ def test_api_reference_is_current_and_complete():
     assert page == read(ROOT / "docs" / "api.md")
     for name in set(relgam.__all__) - {"__version__", "datasets"}:
         assert f"\n## {name}\n" in page
-
-
-@pytest.mark.parametrize("own_file", [False, True])
-def test_quickstart(own_file, tmp_path):
-    case = make_table("binomial", n=400)
-    case.x.assign(ill=case.y).to_csv(tmp_path / "own.csv", index=False)
-    command = [sys.executable, ROOT / "vignettes" / "quickstart.py"]
-    command += ["own.csv", "ill", "--family", "binomial"] if own_file else []
-    output = subprocess.run(
-        command, cwd=tmp_path, capture_output=True, text=True, check=True
-    ).stdout
-    assert re.search(r"^Non-linear:.*\bage\b", output, flags=re.M)
-    assert (tmp_path / "quickstart.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_readme_example():

@@ -192,7 +192,7 @@ def make_sample(x, seed):
     residual = rng.normal(size=len(x))
     response = Response(residual, rng.uniform(0.5, 2, len(x)), 0 * residual)
     numeric = np.zeros(x.shape[1], dtype=np.int64)
-    linear, z = prepare(x, np.arange(len(x)), numeric, response.shares, Workers())
+    linear, z = prepare(x, np.arange(len(x)), numeric, numeric > 0, response.shares, Workers())
     return Sample(linear, z, residual, response, 0.01)
 
 

@@ -215,8 +215,8 @@ def test_prediction_reads_only_the_columns_in_the_model():
     fit = case.rgam()
     large = np.tile(case.x, (100, 1))
     expected = fit.predict(large, fit.lambda_[5])
-    large[:, np.setdiff1d(np.arange(30), fit.feat[5])] = np.nan
+    large[:, np.setdiff1d(np.arange(30), fit.feat[5])] = np.inf
     assert_array_equal(fit.predict(large, fit.lambda_[5]), expected)
     assert_allclose(fit.predict(pd.DataFrame(large), fit.lambda_[5]), expected)
-    with pytest.raises(ValueError, match="missing values"):
+    with pytest.raises(ValueError, match="infinite values"):
         fit.predict(large)

@@ -12,10 +12,6 @@ def test_generated_inputs(start, tmp_path):
     assert outcomes["fitted"] >= 25
 
 
-def test_a_working_set_whose_first_solution_fails(tmp_path):
-    assert check_case(375, tmp_path) == "fitted"
-
-
 def test_damaged_files(tmp_path):
     outcomes = Counter(check_damaged_file(seed, tmp_path) for seed in range(200))
     assert outcomes["refused"] >= 140

@@ -158,8 +158,8 @@ REFUSED = {
     "text dates": (["03/04/2021", "05/06/2021"] * 75, "dates.*'03/04/2021'"),
     "complex": (NUMBERS * 1j, "complex"),
     "lists": ([[1, 2]] * 150, "containers"),
-    "blank": (["a", "b", " "] * 50, r"missing.*50 in column"),
-    "null": (pd.array([1, None] * 75, dtype="Int64"), "missing.*75 in column"),
+    "detection limit": ([*map(str, NUMBERS[1:]), "<0.5"], "like numbers.*'<0.5'"),
+    "id with gaps": ([f"P{i}" if i % 3 else None for i in range(150)], "an id"),
 }
 
 
@@ -179,6 +179,12 @@ def test_doubtful_columns_are_refused_by_name(kind):
         ["18-25", "26-40", "41+"],
         ["I", "II", "None"],
         ["May", "June"],
+        ["<=20", "20-50", ">50"],
+        ["<1", "≥1"],
+        [">2", "0", "1", "2"],
+        ["0|0", "0|1", "1|1"],
+        ["2nd", "1st", "3rd", *(f"{k}th" for k in range(4, 14))],
+        [f"{k}{letter}" for k in range(1, 5) for letter in "abc"],
     ],
 )
 def test_real_categories_are_accepted(levels):
@@ -189,14 +195,16 @@ def test_real_categories_are_accepted(levels):
 
 def test_nan_and_infinity_are_counted_by_column():
     case = make_table()
-    fit, x = case.rgam(), case.x.copy()
+    fit, x = case.rgam(missing="error"), case.x.copy()
     x.loc[:2, "dose"], x.loc[5, "site"], x.loc[:1, "noise"] = np.nan, np.nan, np.inf
     message = "3 in column 'dose', 1 in column 'site'; and infinite values: 2 in column 'noise'"
-    for call in (lambda: case.rgam(x=x), lambda: fit.predict(x)):
+    for call in (lambda: case.rgam(x=x, missing="error"), lambda: fit.predict(x)):
         with pytest.raises(ValueError, match=message):
             call()
     with pytest.raises(ValueError, match="missing"):
-        case.rgam(x=pl.DataFrame({"a": [1.0, None] * 75}))
+        case.rgam(x=pl.DataFrame({"a": [1.0, None] * 75}), missing="error")
+    with pytest.raises(ValueError, match="x has infinite values: 2 in column 'noise'"):
+        case.rgam(x=x)
 
 
 @pytest.mark.parametrize(
@@ -208,7 +216,6 @@ def test_nan_and_infinity_are_counted_by_column():
         (np.zeros((150, 0)), "0 columns"),
         ([[1, 2], [3]], "different lengths"),
         (np.ones((150, 3)), "constant"),
-        (np.ma.masked_less(np.arange(150.0), 3), "3 masked"),
         (pl.LazyFrame({"a": range(150)}), "collect"),
     ],
 )
@@ -235,12 +242,13 @@ def test_rounding_constants_and_duplicates_change_nothing(family):
     assert_allclose(fit.predict(x, clean.lambda_[20]), expected, atol=0.01 * expected.std())
 
 
+@pytest.mark.filterwarnings("ignore:.*decide the choice of lambda")
 def test_huge_outliers(family):
     case = make_case(family)
     case.x[0, 2], case.x[1, 3] = 1e12, -1e4
     cvfit = case.cv()
     assert np.isfinite([cvfit.cvm, cvfit.cvse]).all()
-    assert np.isfinite(cvfit.predict(case.x, None, "response")).all()
+    assert np.isfinite(cvfit.predict(case.x, None)).all()
 
 
 @pytest.mark.parametrize("name", ["gbsg2", "whas500", "veterans_lung_cancer"])
@@ -263,7 +271,6 @@ CSV_FORMS = {
     "semicolons": (lambda x: saved(x, sep=";"), "separator"),
     "tabs": (lambda x: saved(x, sep="\t"), "separator"),
     "row numbers": (lambda x: saved(x, index=True), "index_col=0"),
-    "trailing comma": (lambda x: saved(x).replace("\n", ",\n"), "missing.*Unnamed"),
 }
 
 

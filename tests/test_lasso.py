@@ -122,6 +122,14 @@ def test_working_set_recovers_from_poor_scouting(monkeypatch):
     assert_same_path(ours, plain_path(problem, penalty, LAMBDAS), problem.design, 0.01)
 
 
+def test_a_working_set_whose_first_solution_fails(monkeypatch):
+    problem, penalty, *_ = make_problem("binomial", 40, 2000, "plain")
+    monkeypatch.setattr(core.binding(), "run", lambda call: (0, -1))
+    path = GlmnetRoute(Lasso.of(problem, penalty, Workers())).path(LAMBDAS)
+    assert (len(path), len(path.columns)) == (1, 0)
+    assert "did not converge" in path.stopped
+
+
 @pytest.mark.parametrize("variation", VARIATIONS)
 def test_ending_step_1_early_equals_the_whole_path(family, variation, monkeypatch):
     problem, penalty, *_ = make_problem(family, 70, 100, variation)

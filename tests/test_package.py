@@ -16,7 +16,17 @@ from relgam.lasso.glmnet import binding, core
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    *("estimators", "degrees_of_freedom", "cv", "fit", "tuning", "results", "plots", "storage"),
+    *(
+        "loading",
+        "estimators",
+        "degrees_of_freedom",
+        "cv",
+        "fit",
+        "tuning",
+        "results",
+        "plots",
+        "storage",
+    ),
     *("assembly", "steps", "model", "datasets"),
     *("versions", "inputs", "features", "lasso", "families", "runtime"),
 ]

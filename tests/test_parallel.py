@@ -20,9 +20,10 @@ from sklearn.model_selection import cross_val_score
 from support import make_case
 from threadpoolctl import threadpool_info
 
-from relgam import RGAMRegressor, tuning
+from relgam import RGAMRegressor
 from relgam.lasso.glmnet import core
 from relgam.runtime import progress
+from relgam.tuning import folds, search
 
 
 def assert_same_results(first, second):
@@ -113,13 +114,13 @@ def score_or_die(marker, plan, fold, workers):
     if fold == 3 and not marker.exists():
         marker.touch()
         os._exit(1)
-    return tuning.score_fold(plan, fold, workers)  # the worker's own, which is not patched
+    return folds.score_fold(plan, fold, workers)  # the worker's own, which is not patched
 
 
 def test_dask_survives_a_worker_lost_midway(cluster, tmp_path, monkeypatch):
     case = make_case()
     local = case.cv(keep=True)
-    monkeypatch.setattr(tuning, "score_fold", partial(score_or_die, tmp_path / "lost"))
+    monkeypatch.setattr(search, "score_fold", partial(score_or_die, tmp_path / "lost"))
     with joblib.parallel_config(backend="dask"):
         remote = case.cv(keep=True)
     assert (tmp_path / "lost").exists()
@@ -142,7 +143,7 @@ def test_dask_resends_data_whose_every_copy_was_lost(cluster, tmp_path, monkeypa
     local = case.cv(keep=True)
     monkeypatch.setattr(Client, "scatter", scatter_to_one_worker)
     monkeypatch.setattr(Client, "submit", submit_beside_data)
-    monkeypatch.setattr(tuning, "score_fold", partial(score_or_die, tmp_path / "lost"))
+    monkeypatch.setattr(search, "score_fold", partial(score_or_die, tmp_path / "lost"))
     with joblib.parallel_config(backend="dask"):
         remote = case.cv(keep=True)
     assert (tmp_path / "lost").exists()

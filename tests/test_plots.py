@@ -21,15 +21,18 @@ def test_terms_by_importance_in_three_styles(family):
     assert [ax.lines[0].get_linestyle() for ax in axes] == [":", "--", "-"]
     grid, values = axes[2].lines[0].get_data()
     assert_allclose(grid, np.linspace(case.x.age.min(), case.x.age.max(), 17))
-    assert_allclose(values, fit.getf(grid, "age"))
+    assert_allclose(values, fit.getf(grid, "age") - fit.getf(case.x, "age").mean(), atol=1e-12)
 
 
 def test_a_category_gets_a_point_for_each_level():
-    fit = make_table().rgam()
+    case = make_table()
+    fit = case.rgam()
     [ax] = fit.plot(which="site")
     levels = [label.get_text() for label in ax.get_xticklabels()]
     assert levels == ["east", "north", "west"]
-    assert_allclose(ax.lines[0].get_ydata(), fit.getf(levels, "site"))
+    assert_allclose(
+        ax.lines[0].get_ydata(), fit.getf(levels, "site") - fit.getf(case.x, "site").mean()
+    )
 
 
 def test_newx_names_rug_and_own_axes():
@@ -101,3 +104,45 @@ def test_short_and_empty_paths_draw(lambdas):
     for ax in (cvfit.plot(), cvfit.plot_effects(which=range(5))[2], cvfit.glmfit.summary(True)[0]):
         ax.figure.canvas.draw()
         assert np.isfinite([ax.get_xlim(), ax.get_ylim()]).all()
+
+
+def tick_labels(ax):
+    return [label.get_text() for label in ax.get_xticklabels()]
+
+
+def test_a_long_tail_and_a_one_row_level_are_cut_and_marked():
+    case = make_table(n=400)
+    x, y = case.x.astype({"site": str}), case.y.copy()
+    x.loc[0, "dose"], x.loc[1, "site"] = 30, "south"
+    y[0], y[1] = y[0] + 130, y[1] + 60
+    dose, site = case.rgam(x=x, y=y).plot(which=["dose", "site"])
+    assert dose.get_xlim()[1] < 1.5
+    assert np.ptp(site.get_ylim()) < 15
+    assert any("cut; to 30" in text.get_text() for text in dose.texts)
+    assert 50 < float(site.texts[0].get_text()) < 70
+
+
+def test_two_values_and_gaps_are_points():
+    case = make_table()
+    fit = case.rgam(x=case.x.mask(np.arange(750).reshape(150, 5) % 7 == 0))
+    smoker, site, age = fit.plot(which=["smoker", "site", "age"])
+    assert tick_labels(smoker) == ["0", "1", "missing"]
+    assert smoker.lines[0].get_linestyle() == "None"
+    assert tick_labels(site)[-1] == tick_labels(age)[-1] == "missing"
+    row = case.x[:1].assign(age=np.nan)
+    assert_allclose(age.lines[1].get_ydata(), fit.predict(row, type="terms").age)
+
+
+@pytest.mark.parametrize(("levels", "labels"), [(40, 40), (100, 60)])
+def test_no_level_goes_unlabelled(levels, labels):
+    case = make_table(n=600)
+    fit = case.rgam(x=case.x.assign(site=[f"s{k % levels}" for k in range(600)]))
+    [ax] = fit.plot(which="site")
+    assert len(set(tick_labels(ax))) == labels
+    assert set(ax.lines[0].get_xdata()) <= set(ax.get_xticks())
+
+
+def test_cv_summary_marks_both_lambdas():
+    cvfit = make_case().cv()
+    marked = [line.get_xdata()[0] for line in cvfit.summary(label=True)[1].lines[-2:]]
+    assert_allclose(marked, np.log([cvfit.lambda_min, cvfit.lambda_1se]))

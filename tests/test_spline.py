@@ -24,7 +24,7 @@ def our_spline(x, y, df, tol=0.01, weights=None, remove_lin=False):
     """The fitted curve as a function, and Step 2's column."""
     response = Response(y, np.ones(len(x)) if weights is None else weights, 0 * y)
     rows, numeric = np.arange(len(x)), np.zeros(1, dtype=np.int64)
-    linear, z = prepare(x[:, None], rows, numeric, response.shares, Workers())
+    linear, z = prepare(x[:, None], rows, numeric, numeric > 0, response.shares, Workers())
     sample = Sample(linear, z, y, response, tol)
     block = smooth(Splines, sample, np.arange(1), float(df), remove_lin, Workers())
     basis, built = Basis(linear, np.arange(0), (block.built,)), block.built

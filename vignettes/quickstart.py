@@ -1,43 +1,143 @@
-"""Cross-validate a reluctant GAM, say which features are linear and which bend, and plot them.
+"""Cross-validate a reluctant GAM, say what each feature does, and plot the terms.
 
 Without arguments it uses the diabetes data of Efron et al. (2004), which scikit-learn ships.
 """
 
 import argparse
+import csv
+import gzip
+import io
+import re
+import sys
+import unicodedata
+import warnings
+from pathlib import Path
 
 import pandas as pd
-from sklearn.datasets import load_diabetes
 
 import relgam
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("csv", nargs="?", help="a table of your own")
-parser.add_argument("outcome", nargs="*", help="its outcome column; for cox, time and status")
-parser.add_argument("--family", default="gaussian", help="or binomial, poisson, cox")
-parser.add_argument("--plot", default="quickstart.png", help="where to write the plot")
-options = parser.parse_args()
-if options.csv and not options.outcome:
-    parser.error("name the outcome column after the file")
+TITLE_ROWS = 50  # the header is looked for this far down
 
-try:
-    if options.csv:
-        table = pd.read_csv(options.csv)
-        if missing := [name for name in options.outcome if name not in table]:
-            raise ValueError(
-                f"{options.csv} has no column {missing[0]!r}; its columns are {list(table)}. "
-                "Check the name, the separator and the header row"
-            )
-        x, y = table.drop(columns=options.outcome), table[options.outcome]
-    else:
-        x, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
-    cvfit = relgam.cv_rgam(x, y, family=options.family, random_state=0)
-except (OSError, TypeError, ValueError) as error:
-    raise SystemExit(f"error: {error}") from None
 
-print(cvfit, end="\n\n")
-effects = cvfit.effects("lambda_1se").sort_values("importance", ascending=False)
-for kind, title in (("linear", "Linear"), ("nonlinear", "Non-linear"), ("zero", "Left out")):
-    print(f"{title}:", ", ".join(effects.index[effects.kind == kind]) or "none")
+def plain(name):
+    """A column's name without its case, spacing and invisible characters."""
+    return (
+        re.sub(r"[\s_\u200b\ufeff]+", " ", unicodedata.normalize("NFKC", name)).strip().casefold()
+    )
 
-cvfit.plot_effects("lambda_1se")[0].figure.savefig(options.plot, dpi=150)
-print(f"\nThe terms are drawn in {options.plot}")
+
+def read_text(path, encoding):
+    data = Path(path).read_bytes()
+    data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"{path} is a workbook or a zip archive; save the table as CSV")
+    if not encoding and b"\0" in data[:1000]:
+        marked = data.startswith((b"\xff\xfe", b"\xfe\xff"))
+        encoding = "utf-16" if marked else "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding or "utf-8-sig")
+    except UnicodeError as error:
+        if encoding:
+            raise ValueError(f"{path} is not {encoding} ({error}); pass --encoding") from None
+    print(f"{path} is not UTF-8, so it is read as Windows-1252; --encoding names another.")
+    return data.decode("cp1252", errors="replace")
+
+
+def find_rows(text, outcome):
+    """The separator, and the rows from the header on. The header is the row with the outcome."""
+    for separator in ",;\t|":
+        rows = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+        for _, header in zip(range(TITLE_ROWS), rows, strict=False):
+            names = set(map(plain, header)) - {""}
+            if names > set(map(plain, outcome)):
+                return separator, [header, *rows]
+    raise ValueError(
+        f"no row near the top names {' and '.join(map(repr, outcome))} beside other columns; "
+        f"check the spelling and the separator. The file starts {text[:200]!r}"
+    )
+
+
+def read_table(path, outcome, encoding=None, decimal=None):
+    """x and y, from a file as a spreadsheet or a person saved it."""
+    separator, (header, *rows) = find_rows(read_text(path, encoding).rstrip("\x1a"), outcome)
+    header = [" ".join(name.split()) for name in header]
+    rows = [[cell.strip() for cell in row] for row in rows]
+    rows = [row for row in rows if any(row) and row != header]
+    named = max(place for place, name in enumerate(header) if name) + 1
+    if wrong := [row for row in rows if any(row[named:]) or len(row) < named]:
+        raise ValueError(
+            f"the header has {named} columns, but one row is {separator.join(wrong[0])!r}; "
+            "remove notes and totals, and quote any value that holds the separator"
+        )
+    if not decimal:
+        # 1,234 alone could be a thousand and more, unless the separator says otherwise.
+        commas = [cell for row in rows for cell in row if re.fullmatch(r"[-+]?\d*,\d+", cell)]
+        certain = separator == ";" or any(
+            not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", c) for c in commas
+        )
+        decimal = "," if commas and certain else "."
+    clean = io.StringIO()
+    csv.writer(clean).writerows(row[:named] for row in [header, *rows])
+    table = pd.read_csv(io.StringIO(clean.getvalue()), decimal=decimal, low_memory=False)
+    # Columns without a name hold nothing, or the row numbers that were saved with the file.
+    table = table.loc[:, [bool(name) for name in header[:named]]]
+    columns = [next(name for name in table if plain(name) == plain(own)) for own in outcome]
+    return table.drop(columns=columns), table[columns]
+
+
+def guess_family(y):
+    if y.shape[1] > 1:
+        return "cox", "a time and a status"
+    if y.iloc[:, 0].nunique() == 2:
+        return "binomial", "two values"
+    return "gaussian", "more than two values"
+
+
+def report(x, y, family, plot):
+    cvfit = relgam.cv_rgam(x, y, family=family, random_state=0)
+    print(cvfit, end="\n\n")
+    s = "lambda_1se" if (cvfit.effects().kind != "zero").any() else "lambda_min"
+    effects = cvfit.effects(s).sort_values("importance", ascending=False)
+    print(f"At {s}:")
+    for kind, title in (("linear", "Linear"), ("nonlinear", "Non-linear"), ("zero", "Left out")):
+        print(f"{title}:", ", ".join(effects.index[effects.kind == kind]) or "none")
+    print(f"\n{cvfit.contrasts(s)}")
+    cvfit.plot_effects(s)[0].figure.savefig(plot, dpi=150)
+    print(f"\nThe terms are drawn in {plot}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("csv", nargs="?", help="a table of your own")
+    parser.add_argument("outcome", nargs="*", help="its outcome column; for cox, time and status")
+    parser.add_argument(
+        "--family", help="by default cox, binomial or gaussian, to suit the outcome"
+    )
+    parser.add_argument("--encoding", help="such as cp1251, if the file does not mark its own")
+    parser.add_argument("--decimal", choices=[".", ","], help="if the file leaves it in doubt")
+    parser.add_argument("--plot", default="quickstart.png", help="where to write the plot")
+    options = parser.parse_args()
+    if options.csv and not options.outcome:
+        parser.error("name the outcome column after the file")
+    sys.stdout.reconfigure(errors="replace")
+    warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+
+    try:
+        if options.csv:
+            x, y = read_table(options.csv, options.outcome, options.encoding, options.decimal)
+        else:
+            from sklearn.datasets import load_diabetes
+
+            x, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+            y = y.to_frame()
+        family, reason = guess_family(y)
+        if not options.family:
+            print(f"The outcome has {reason}, so the family is {family}; --family names another.\n")
+        report(x, y, options.family or family, options.plot)
+    except (OSError, EOFError, LookupError, TypeError, ValueError, csv.Error) as error:
+        raise SystemExit(f"error: {error}") from None
+
+
+if __name__ == "__main__":
+    main()

@@ -14,7 +14,7 @@ from relgam.inputs.arguments import DataArguments, ModelArguments, RunArguments
 from relgam.inputs.job import check_job
 from relgam.results.cv_fit import CHOSEN_LAMBDAS
 from relgam.runtime.arrays import Array
-from relgam.tuning import cross_validate
+from relgam.tuning.search import cross_validate
 
 
 class RGAMEstimator(BaseEstimator):
@@ -65,6 +65,7 @@ class RGAMEstimator(BaseEstimator):
         tol: float = 0.01,
         remove_lin: bool = True,
         step1_early_stop: bool = True,
+        missing: str = "indicator",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: bool | None = False,
@@ -87,6 +88,7 @@ class RGAMEstimator(BaseEstimator):
         self.tol = tol
         self.remove_lin = remove_lin
         self.step1_early_stop = step1_early_stop
+        self.missing = missing
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -94,6 +96,7 @@ class RGAMEstimator(BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.missing != "error"
         tags.target_tags.required = True
         return tags
 
@@ -112,7 +115,14 @@ class RGAMEstimator(BaseEstimator):
         if hasattr(x, "columns"):
             return validate_data(self, x, reset=fitting, skip_check_array=True)
         least = FEWEST_FOLDS if fitting else 1
-        return validate_data(self, x, reset=fitting, accept_sparse="csr", ensure_min_samples=least)
+        return validate_data(
+            self,
+            x,
+            reset=fitting,
+            accept_sparse="csr",
+            ensure_all_finite=False,
+            ensure_min_samples=least,
+        )
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, groups: Any = None
@@ -134,7 +144,14 @@ class RGAMEstimator(BaseEstimator):
         # scikit-learn's verbose is a level.
         verbose = bool(self.verbose) if isinstance(self.verbose, int) else self.verbose
         job = check_job(
-            DataArguments(x=x, y=y, family=self._family_name(), weights=weights, offset=offset),
+            DataArguments(
+                x=x,
+                y=y,
+                family=self._family_name(),
+                weights=weights,
+                offset=offset,
+                missing=self.missing,
+            ),
             fold_arguments(self.cv, x, labels, weights, groups, self.random_state),
             ModelArguments(
                 lambda_=None if tuning else s,
@@ -170,7 +187,7 @@ class RGAMEstimator(BaseEstimator):
         """x, checked for prediction along with its offset."""
         check_is_fitted(self)
         x = self._check_x(x, fitting=False)
-        if offset is None and self.fit_._state.has_offset:
+        if offset is None and self.fit_._state.training.has_offset:
             raise ValueError(
                 "the model was fitted with an offset, so pass offset= here too: a value for each "
                 "row, or 0 to leave it out"
@@ -185,6 +202,11 @@ class RGAMEstimator(BaseEstimator):
         """A row for each term at `lambda_`, as `RGAMFit.effects`."""
         check_is_fitted(self)
         return self.fit_.effects(self.lambda_)
+
+    def contrasts(self, values: Any = None) -> Any:
+        """What a change in each kept feature does at `lambda_`, as `RGAMFit.contrasts`."""
+        check_is_fitted(self)
+        return self.fit_.contrasts(self.lambda_, values)
 
     def plot_effects(self, **options: Any) -> np.ndarray:
         """Draw the terms at `lambda_`; `options` are the other arguments of `RGAMFit.plot`."""

@@ -7,11 +7,10 @@ from sklearn.metrics import d2_tweedie_score, r2_score
 from sklearn.utils import check_array, column_or_1d
 
 from relgam.estimators.base import RGAMEstimator
-from relgam.families import FAMILIES
 from relgam.inputs import scalars
 from relgam.runtime.arrays import Array, Floats
 
-POWERS = {name: f.variance_power for name, f in FAMILIES.items() if f.variance_power is not None}
+POWERS = {"gaussian": 0, "poisson": 1}
 
 
 class RGAMRegressor(RegressorMixin, RGAMEstimator):
@@ -48,6 +47,7 @@ class RGAMRegressor(RegressorMixin, RGAMEstimator):
         tol: float = 0.01,
         remove_lin: bool = True,
         step1_early_stop: bool = True,
+        missing: str = "indicator",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: bool | None = False,
@@ -71,6 +71,7 @@ class RGAMRegressor(RegressorMixin, RGAMEstimator):
             tol=tol,
             remove_lin=remove_lin,
             step1_early_stop=step1_early_stop,
+            missing=missing,
             n_jobs=n_jobs,
             random_state=random_state,
             verbose=verbose,

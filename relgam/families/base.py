@@ -1,10 +1,11 @@
-"""What a family provides, with defaults for outcomes whose rows are independent.
+"""What a family provides.
 
-Throughout, ``link`` is a (rows, lambdas) array of linear predictors without the offset.
+Throughout, ``link`` is a (rows, lambdas) array of linear predictors without the offset, and ``eta``
+is a (models, rows) array of them with the offset.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -26,15 +27,28 @@ class Outcome:
     classes: Array | None = None
 
 
+@dataclass(frozen=True)
+class Information:
+    """Minus the log-likelihood's Hessian in the link: a diagonal, less a part that ties rows."""
+
+    diagonal: Floats
+    # Takes x, a column to a row, to a matrix C such that that part is C C' in x's coefficients.
+    coupling: Callable[[Floats], Floats] | None = None
+
+
+@dataclass(frozen=True)
 class Family(ABC):
+    """A frozen dataclass, whose fields are the family's parameters."""
+
     name: ClassVar[str]
-    likelihood: ClassVar[str]  # which of the lasso core's four losses this family minimises
+    likelihood: ClassVar[str | None] = None  # its loss among glmnet's four, if it is one of them
     is_quadratic: ClassVar[bool] = False
+    is_separable: ClassVar[bool] = False  # a perfect fit needs infinite coefficients
     has_intercept: ClassVar[bool] = True
     has_classes: ClassVar[bool] = False
     has_survival: ClassVar[bool] = False
-    variance_power: ClassVar[int | None] = None  # set for regression families, as in Tweedie's
     link_label: ClassVar[str]
+    ratio_label: ClassVar[str | None] = None  # what exp(a difference in the link) is called
 
     @abstractmethod
     def read(self, columns: Sequence[OutcomeColumn]) -> Outcome:
@@ -53,31 +67,40 @@ class Family(ABC):
         """The best intercept of a model without columns."""
 
     @abstractmethod
-    def deviance(self, response: Response, link: Floats) -> Floats:
-        """The weighted deviance at each lambda."""
+    def score(self, response: Response, eta: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Each model's deviance, and its log-likelihood's gradient in eta, with its own weights."""
 
     @abstractmethod
-    def information(self, response: Response, link: Floats, x: Floats) -> Floats:
-        """Minus the Hessian of the log-likelihood in x's coefficients, at a (rows, 1) link."""
+    def information(self, response: Response, eta: Floats, weights: Floats) -> Information:
+        """At one model's vectors of eta and weights."""
 
     @abstractmethod
     def measures(self) -> dict[str, Measure]:
         """The values of ``type_measure`` that this family offers."""
 
+    @property
+    def description(self) -> str:
+        return self.name
+
     def null_link(self, response: Response) -> Floats:
         """The (rows, 1) link of a model without columns."""
         return np.full((len(response.y), 1), self.null_intercept(response))
 
+    def deviance(self, response: Response, link: Floats) -> Floats:
+        """The weighted deviance at each lambda."""
+        return self.score(response, response.eta(link), response.weights[None])[0]
+
     def residual(self, response: Response, link: Floats) -> Floats:
-        """Step 1's residual, which is also each row's gradient of the log-likelihood."""
-        return response.y[:, None] - self.mean(link + response.offset[:, None])
+        """Step 1's residual: each row's gradient of the log-likelihood, for a weight of 1."""
+        gradient = self.score(response, response.eta(link), response.weights[None])[1]
+        return (gradient / response.weights).T
 
     def standardize(self, response: Response) -> tuple[Response, float, float]:
         """The response that the lasso sees, and the shift and scale that undo this on the link."""
         return response, 0.0, 1.0
 
-    def strata(self, response: Response) -> Array:
-        """Groups to spread evenly over the folds."""
+    def balanced(self, response: Response) -> Array:
+        """1 for the rows, such as events, to spread evenly over the folds."""
         return np.zeros(len(response.y))
 
     def check_offset(self, offset: Floats) -> None:
@@ -87,16 +110,36 @@ class Family(ABC):
                 f"than {WIDEST_OFFSET:g} overflows; pass it on that scale, such as log(exposure)"
             )
 
-    def error_measures(self) -> dict[str, Measure]:
-        def squared(response: Response, link: Floats) -> Floats:
-            return response.weights @ self.residual(response, link) ** 2
 
-        def absolute(response: Response, link: Floats) -> Floats:
-            return response.weights @ np.abs(self.residual(response, link))
+class RowFamily(Family):
+    """A family whose rows are independent, so that its loss is a sum over them."""
+
+    loss_label: ClassVar[str]
+
+    @abstractmethod
+    def row_terms(self, response: Response, eta: Floats) -> tuple[Floats, Floats]:
+        """New arrays of each row's deviance, and of its log-likelihood's gradient."""
+
+    @abstractmethod
+    def curvature(self, response: Response, eta: Floats) -> Floats:
+        """Minus the second derivative of each row's log-likelihood."""
+
+    def score(self, response: Response, eta: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        deviance, gradient = self.row_terms(response, eta)
+        gradient *= weights
+        return np.einsum("kn,kn->k", deviance, weights), gradient
+
+    def information(self, response: Response, eta: Floats, weights: Floats) -> Information:
+        return Information(weights * self.curvature(response, eta))
+
+    def measures(self) -> dict[str, Measure]:
+        def error(response: Response, eta: Floats) -> Floats:
+            return np.abs(response.y - self.mean(eta))
 
         return {
-            "mse": MeanLoss("Mean-Squared Error", squared),
-            "mae": MeanLoss("Mean Absolute Error", absolute),
+            "deviance": MeanLoss(self.loss_label, lambda *at: self.row_terms(*at)[0]),
+            "mse": MeanLoss("Mean-Squared Error", lambda *at: error(*at) ** 2),
+            "mae": MeanLoss("Mean Absolute Error", error),
         }
 
     def single_column(self, columns: Sequence[OutcomeColumn]) -> OutcomeColumn:
@@ -108,6 +151,6 @@ class Family(ABC):
         return columns[0]
 
 
-def weighted_crossproduct(x: Floats, weights: Floats) -> Floats:
-    scaled = x * np.sqrt(weights)[:, None]
-    return scaled.T @ scaled
+def bounded_exp(eta: Floats) -> Floats:
+    values = np.minimum(eta, LARGEST_EXPONENT)
+    return np.exp(values, out=values)

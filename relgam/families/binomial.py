@@ -4,22 +4,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relgam.families.base import LARGEST_EXPONENT, Family, Outcome, weighted_crossproduct
+from relgam.families.base import LARGEST_EXPONENT, Outcome, RowFamily, bounded_exp
 from relgam.families.measures import MeanLoss, Measure, RankScore
 from relgam.families.response import OutcomeColumn, Response
-from relgam.runtime.arrays import Array, Floats
+from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.errors import quoted
 
-# Cross-validation clips probabilities to [1e-5, 1 - 1e-5]; this is that bound in log odds.
-CV_LOG_ODDS_BOUND = float(np.log((1 - 1e-5) / 1e-5))
+CV_CLIP = 1e-5  # cross-validation keeps probabilities this far from 0 and 1, as R does
+CV_CLIP_OF_SHARE = 1e-3  # but well below the share of a rare class
 RAREST_CLASS_SHARE = 1e-8  # the core gives up just below this
 
 
-class Binomial(Family):
+class Binomial(RowFamily):
     name = "binomial"
     likelihood = "logistic"
     has_classes = True
+    is_separable = True
     link_label = "log odds"
+    ratio_label = "odds ratio"
+    loss_label = "Binomial Deviance"
 
     def read(self, columns: Sequence[OutcomeColumn]) -> Outcome:
         column = self.single_column(columns)
@@ -41,11 +44,11 @@ class Binomial(Family):
         share = response.shares @ response.y
         return "y has only one class" if min(share, 1 - share) < RAREST_CLASS_SHARE else None
 
-    def strata(self, response: Response) -> Array:
+    def balanced(self, response: Response) -> Array:
         return response.y
 
     def mean(self, eta: Floats) -> Floats:
-        return 1 / (1 + np.exp(np.minimum(-eta, LARGEST_EXPONENT)))
+        return 1 / (1 + bounded_exp(-eta))
 
     def null_intercept(self, response: Response) -> float:
         share = response.shares @ response.y
@@ -58,17 +61,25 @@ class Binomial(Family):
             low, high = (middle, high) if too_low else (low, middle)
         return float((low + high) / 2)
 
-    def deviance(self, response: Response, link: Floats) -> Floats:
-        return _deviance(response, link, LARGEST_EXPONENT)
+    def row_terms(self, response: Response, eta: Floats) -> tuple[Floats, Floats]:
+        sign = 2 * response.y - 1
+        odds_against = eta * -sign
+        np.exp(np.minimum(odds_against, LARGEST_EXPONENT, out=odds_against), out=odds_against)
+        deviance = odds_against + 1
+        gradient = np.divide(odds_against, deviance, out=odds_against)
+        gradient *= sign
+        np.log(deviance, out=deviance)
+        deviance *= 2
+        return deviance, gradient
 
-    def information(self, response: Response, link: Floats, x: Floats) -> Floats:
-        probability = self.mean(link[:, 0] + response.offset)
-        return weighted_crossproduct(x, response.weights * probability * (1 - probability))
+    def curvature(self, response: Response, eta: Floats) -> Floats:
+        odds = np.exp(-np.abs(eta))
+        return odds / (1 + odds) ** 2
 
     def measures(self) -> dict[str, Measure]:
         return {
-            "deviance": MeanLoss("Binomial Deviance", _clipped_deviance),
-            **self.error_measures(),
+            **super().measures(),
+            "deviance": _ClippedDeviance(self.loss_label, lambda *at: self.row_terms(*at)[0]),
             "class": MeanLoss("Misclassification Error", _misclassified),
             "auc": RankScore("AUC", _auc, lambda fold: bool(np.ptp(fold.y) > 0)),
         }
@@ -88,17 +99,16 @@ def _classes(column: OutcomeColumn) -> Array:
     return classes[np.argsort([column.category_order.index(label) for label in classes])]
 
 
-def _deviance(response: Response, link: Floats, bound: float) -> Floats:
-    against = (link + response.offset[:, None]) * (1 - 2 * response.y)[:, None]
-    return 2 * response.weights @ np.log1p(np.exp(np.clip(against, -bound, bound)))
+class _ClippedDeviance(MeanLoss):
+    def row_losses(self, response: Response, rows: Ints, link: Floats) -> Floats:
+        share = response.shares @ response.y
+        clip = min(CV_CLIP, CV_CLIP_OF_SHARE * max(min(share, 1 - share), RAREST_CLASS_SHARE))
+        bound, own = np.log((1 - clip) / clip), response.take(rows)
+        return self.loss(own, np.clip(own.eta(link), -bound, bound))
 
 
-def _clipped_deviance(response: Response, link: Floats) -> Floats:
-    return _deviance(response, link, CV_LOG_ODDS_BOUND)
-
-
-def _misclassified(response: Response, link: Floats) -> Floats:
-    return response.weights @ ((link + response.offset[:, None] > 0) != response.y[:, None])
+def _misclassified(response: Response, eta: Floats) -> Floats:
+    return 1.0 * ((eta > 0) != response.y)
 
 
 def _auc(response: Response, link: Floats) -> Floats:

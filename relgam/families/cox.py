@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relgam.families.base import LARGEST_EXPONENT, Family, Outcome, weighted_crossproduct
+from relgam.families.base import Family, Information, Outcome
 from relgam.families.measures import Measure, PartialLikelihoodLoss, RankScore
+from relgam.families.partial_likelihood import Breslow
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Array, Floats
 from relgam.runtime.errors import listing, quoted
@@ -19,7 +20,9 @@ class Cox(Family):
     likelihood = "cox"
     has_intercept = False
     has_survival = True
+    is_separable = True
     link_label = "log hazard"
+    ratio_label = "hazard ratio"
 
     def read(self, columns: Sequence[OutcomeColumn]) -> Outcome:
         time_column, status_column = _time_and_status(columns)
@@ -40,35 +43,41 @@ class Cox(Family):
     def flaw(self, response: Response) -> str | None:
         if not response.y.any():
             return "y has no events"
-        risk_sets = response.risk_sets
-        if risk_sets.rows_at_risk[0] < FEWEST_AT_RISK:
+        if response.risk_sets.rows_at_risk().max() < FEWEST_AT_RISK:
             return f"y has fewer than {FEWEST_AT_RISK} rows at risk at its first event"
         return None if _has_pairs(response) else "y has no row that outlives an event"
 
-    def strata(self, response: Response) -> Array:
+    def balanced(self, response: Response) -> Array:
         return response.y
 
     def mean(self, eta: Floats) -> Floats:
-        return np.exp(np.minimum(eta, LARGEST_EXPONENT))
+        with np.errstate(over="ignore"):
+            return np.exp(eta)
 
     def null_intercept(self, response: Response) -> float:
         return 0.0
 
-    def residual(self, response: Response, link: Floats) -> Floats:
-        expected = response.risk_sets.expected_events(link + response.offset[:, None])
-        return response.y[:, None] - expected
+    def likelihood_at(self, response: Response, eta: Floats, weights: Floats) -> Breslow:
+        return Breslow(response.risk_sets, eta, weights)
 
     def deviance(self, response: Response, link: Floats) -> Floats:
-        return response.risk_sets.deviance(link + response.offset[:, None])
+        return self.likelihood_at(response, response.eta(link), response.weights[None]).deviance()
 
-    def information(self, response: Response, link: Floats, x: Floats) -> Floats:
-        risk_sets, eta = response.risk_sets, link + response.offset[:, None]
-        risk = response.weights[:, None] * np.exp(np.maximum(eta - eta.max(), -LARGEST_EXPONENT))
-        mean_at_risk = risk_sets.sums(risk * x) / risk_sets.sums(risk)
-        expected = response.weights * risk_sets.expected_events(eta)[:, 0]
-        return weighted_crossproduct(x, expected) - weighted_crossproduct(
-            mean_at_risk, risk_sets.events
-        )
+    def score(self, response: Response, eta: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        likelihood = self.likelihood_at(response, eta, weights)
+        expected = likelihood.expected()
+        return likelihood.deviance(), np.subtract(weights * response.y, expected, out=expected)
+
+    def information(self, response: Response, eta: Floats, weights: Floats) -> Information:
+        likelihood = self.likelihood_at(response, eta[None], weights[None])
+        return Information(likelihood.expected()[0], likelihood.coupling)
+
+    def log_cumulative_hazard(self, response: Response, link: Floats) -> Floats:
+        """A (times, lambdas) array, for a row whose link and offset are 0."""
+        likelihood = self.likelihood_at(response, response.eta(link), response.weights[None])
+        starts = np.flatnonzero(np.diff(response.risk_sets.stratum)) + 1
+        steps = np.split(likelihood.hazard_steps(), starts, axis=1)
+        return (np.log(np.hstack([own.cumsum(axis=1) for own in steps])) - likelihood.centre).T
 
     def measures(self) -> dict[str, Measure]:
         return {
@@ -120,10 +129,8 @@ def _check_status(time: Floats, status: Floats) -> None:
 
 
 def _has_pairs(response: Response) -> bool:
-    risk_sets = response.risk_sets
-    if len(risk_sets.event_times) != 1:
-        return len(risk_sets.event_times) > 1
-    return bool(risk_sets.rows_at_risk[0] > response.y.sum())
+    sets = response.risk_sets
+    return bool((sets.rows_at_risk() > np.bincount(sets.time_of_event)).any())
 
 
 def _concordance(response: Response, link: Floats) -> Floats:

@@ -4,18 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relgam.families.base import Family, Outcome, weighted_crossproduct
-from relgam.families.measures import Measure
+from relgam.families.base import Outcome, RowFamily
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Floats
 
 
-class Gaussian(Family):
+class Gaussian(RowFamily):
     name = "gaussian"
     likelihood = "least_squares"
     is_quadratic = True
-    variance_power = 0
     link_label = "mean"
+    loss_label = "Mean-Squared Error"
 
     def read(self, columns: Sequence[OutcomeColumn]) -> Outcome:
         alternative = ", or use family='binomial' for two labels"
@@ -42,15 +41,9 @@ class Gaussian(Family):
     def null_intercept(self, response: Response) -> float:
         return float(response.shares @ (response.y - response.offset))
 
-    def residual(self, response: Response, link: Floats) -> Floats:
-        return (response.y - response.offset)[:, None] - link
+    def row_terms(self, response: Response, eta: Floats) -> tuple[Floats, Floats]:
+        residual = response.y - eta
+        return residual * residual, residual
 
-    def deviance(self, response: Response, link: Floats) -> Floats:
-        return response.weights @ self.residual(response, link) ** 2
-
-    def information(self, response: Response, link: Floats, x: Floats) -> Floats:
-        return weighted_crossproduct(x, response.weights)
-
-    def measures(self) -> dict[str, Measure]:
-        errors = self.error_measures()
-        return {"deviance": errors["mse"], **errors}
+    def curvature(self, response: Response, eta: Floats) -> Floats:
+        return np.ones_like(eta)

@@ -1,7 +1,7 @@
 """How held-out rows are scored, and how the folds' scores are pooled."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,16 +13,34 @@ from relgam.runtime.arrays import Floats, Ints, row_blocks
 LinkAt = Callable[[Ints], Floats]  # rows -> their (rows, lambdas) link, without the offset
 Statistic = Callable[[Response, Floats], Floats]
 
+COSTLIEST_ROWS = 3  # of each fold
+FAR_OUT = 6.0  # a link this many sds from the training rows' mean
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    total: Floats  # at each lambda, times the fold's weight
+    rows: Ints  # the few held-out rows that cost the most
+    parts: Floats  # (those rows, lambdas): what each adds to the total
+
 
 @dataclass(frozen=True)
 class Measure(ABC):
     label: str
-    statistic: Statistic
     maximise: ClassVar[bool] = False
 
     @abstractmethod
     def total(self, response: Response, held_out: Ints, link_at: LinkAt) -> Floats:
         """A fold's score at each lambda, times the fold's weight."""
+
+    def score(self, response: Response, held_out: Ints, link_at: LinkAt) -> Score:
+        """The total, with the rows that might swamp it."""
+        total = self.total(response, held_out, link_at)
+        return Score(total, held_out[:0], np.zeros((0, len(total))))
+
+    @abstractmethod
+    def worthwhile(self, score: float) -> float:
+        """The least gain on this mean score that a user would care about."""
 
     def weight(self, fold: Response) -> float:
         """What a fold counts for; 0 if it has no score of its own."""
@@ -41,27 +59,82 @@ class Measure(ABC):
         return np.average((scores - mean) ** 2, axis=0, weights=weights)
 
 
+@dataclass(frozen=True)
 class MeanLoss(Measure):
     """A loss that adds up over rows."""
 
+    loss: Callable[[Response, Floats], Floats]  # of each row, at a (lambdas, rows) eta
+
+    def row_losses(self, response: Response, rows: Ints, link: Floats) -> Floats:
+        own = response.take(rows)
+        return self.loss(own, own.eta(link))
+
     def total(self, response: Response, held_out: Ints, link_at: LinkAt) -> Floats:
-        blocks = (held_out[block] for block in row_blocks(len(held_out), 100))
-        return np.sum([self.statistic(response.take(b), link_at(b)) for b in blocks], axis=0)
+        return np.sum(
+            [
+                losses @ response.weights[rows]
+                for rows, losses in self._blocks(response, held_out, link_at)
+            ],
+            axis=0,
+        )
+
+    def score(self, response: Response, held_out: Ints, link_at: LinkAt) -> Score:
+        totals, costly, parts = [], [], []
+        for rows, losses in self._blocks(response, held_out, link_at):
+            totals.append(losses @ response.weights[rows])
+            top = _costliest(losses.max(axis=0) * response.weights[rows])
+            costly.append(rows[top])
+            parts.append((losses[:, top] * response.weights[rows[top]]).T)
+        top = _costliest(np.vstack(parts).max(axis=1))
+        return Score(np.sum(totals, axis=0), np.concatenate(costly)[top], np.vstack(parts)[top])
+
+    def worthwhile(self, score: float) -> float:
+        return 0.02 * score
+
+    def _blocks(
+        self, response: Response, held_out: Ints, link_at: LinkAt
+    ) -> Iterator[tuple[Ints, Floats]]:
+        for block in row_blocks(len(held_out), 400):
+            yield (
+                held_out[block],
+                self.row_losses(response, held_out[block], link_at(held_out[block])),
+            )
 
     def _spread(self, scores: Floats, weights: Floats, mean: Floats) -> Floats:
         return scores.var(axis=0)
 
 
+def _costliest(costs: Floats) -> Ints:
+    return np.argsort(-costs, kind="stable")[:COSTLIEST_ROWS]
+
+
+@dataclass(frozen=True)
 class PartialLikelihoodLoss(Measure):
     """The deviance of all rows less that of the training rows, per event in the fold."""
 
+    deviance: Statistic
+
     def total(self, response: Response, held_out: Ints, link_at: LinkAt) -> Floats:
         link = link_at(np.arange(len(response.y)))
-        training = np.ones(len(link), dtype=bool)
-        training[held_out] = False
-        return self.statistic(response, link) - self.statistic(
-            response.take(training), link[training]
-        )
+        return self.deviance(response, link) - self._without(held_out, response, link)
+
+    def score(self, response: Response, held_out: Ints, link_at: LinkAt) -> Score:
+        link = link_at(np.arange(len(response.y)))
+        whole, training = self.deviance(response, link), np.delete(link, held_out, axis=0)
+        distance = np.abs(link[held_out] - training.mean(axis=0))
+        distance = (distance / np.maximum(training.std(axis=0), 0.1)).max(axis=1)
+        top = _costliest(distance)
+        rows = held_out[top[distance[top] > FAR_OUT]]
+        # Rows share risk sets, so each one's part is what its removal saves after the others'.
+        rest = [whole, *(self._without(rows[: k + 1], response, link) for k in range(len(rows)))]
+        return Score(whole - self._without(held_out, response, link), rows, -np.diff(rest, axis=0))
+
+    def worthwhile(self, score: float) -> float:
+        return 0.02
+
+    def _without(self, rows: Ints, response: Response, link: Floats) -> Floats:
+        kept = np.delete(np.arange(len(link)), rows)
+        return self.deviance(response.take(kept), link[kept])
 
     def weight(self, fold: Response) -> float:
         return float(fold.weights @ fold.y)
@@ -71,6 +144,7 @@ class PartialLikelihoodLoss(Measure):
 class RankScore(Measure):
     """The share of a fold's comparable pairs that the model puts in the right order."""
 
+    statistic: Statistic
     has_pairs: Callable[[Response], bool]
     maximise: ClassVar[bool] = True
 
@@ -78,6 +152,9 @@ class RankScore(Measure):
         fold, link = response.take(held_out), link_at(held_out)
         weight = self.weight(fold)
         return weight * self.statistic(fold, link) if weight else np.zeros(link.shape[1])
+
+    def worthwhile(self, score: float) -> float:
+        return 0.005
 
     def weight(self, fold: Response) -> float:
         return super().weight(fold) if self.has_pairs(fold) else 0.0

@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relgam.families.base import LARGEST_EXPONENT, Family, Outcome, weighted_crossproduct
-from relgam.families.measures import MeanLoss, Measure
+from relgam.families.base import LARGEST_EXPONENT, Outcome, RowFamily, bounded_exp
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Floats
 
 LARGEST_COUNT = 1e20  # lambda grows with y, and must stay far below the core's "infinity"
 
 
-class Poisson(Family):
+class Poisson(RowFamily):
     name = "poisson"
     likelihood = "poisson"
-    variance_power = 1
     link_label = "log rate"
+    ratio_label = "rate ratio"
+    loss_label = "Poisson Deviance"
 
     def read(self, columns: Sequence[OutcomeColumn]) -> Outcome:
         y = self.single_column(columns).as_numbers("y")
@@ -39,21 +39,21 @@ class Poisson(Family):
         return "y has a constant rate" if np.ptp(rate) <= 1e-7 * rate.max() else None
 
     def mean(self, eta: Floats) -> Floats:
-        return np.exp(np.minimum(eta, LARGEST_EXPONENT))
+        return bounded_exp(eta)
 
     def null_intercept(self, response: Response) -> float:
         top = response.offset.max()
         exposure = response.shares @ np.exp(response.offset - top)
         return float(np.log(response.shares @ response.y / exposure) - top)
 
-    def deviance(self, response: Response, link: Floats) -> Floats:
-        y, weights = response.y, response.weights
-        eta = np.minimum(link + response.offset[:, None], LARGEST_EXPONENT)
-        saturated = weights @ (y * np.log(np.where(y > 0, y, 1.0)) - y)
-        return 2 * (saturated - (weights * y) @ eta + weights @ np.exp(eta))
+    def row_terms(self, response: Response, eta: Floats) -> tuple[Floats, Floats]:
+        eta = np.minimum(eta, LARGEST_EXPONENT)
+        gradient = response.y - np.exp(eta)
+        deviance = np.subtract(response.log_y, eta, out=eta)
+        deviance *= response.y
+        deviance -= gradient
+        deviance *= 2
+        return deviance, gradient
 
-    def information(self, response: Response, link: Floats, x: Floats) -> Floats:
-        return weighted_crossproduct(x, response.weights * self.mean(link[:, 0] + response.offset))
-
-    def measures(self) -> dict[str, Measure]:
-        return {"deviance": MeanLoss("Poisson Deviance", self.deviance), **self.error_measures()}
+    def curvature(self, response: Response, eta: Floats) -> Floats:
+        return self.mean(eta)

@@ -1,12 +1,12 @@
 """The outcome, before and after a family has checked it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from relgam.families.risk_sets import RiskSets
-from relgam.runtime.arrays import Array, Floats
+from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.caching import cached_property
 
 
@@ -49,10 +49,21 @@ class Response:
     weights: Floats
     offset: Floats
     time: Floats | None = None
+    start: Floats | None = None  # a row is at risk after this
+    stratum: Ints | None = None
 
     def take(self, rows: Array | slice) -> "Response":
-        time = None if self.time is None else self.time[rows]
-        return Response(self.y[rows], self.weights[rows], self.offset[rows], time)
+        columns: list[Any] = [getattr(self, field.name) for field in fields(self)]
+        return Response(*(column if column is None else column[rows] for column in columns))
+
+    def eta(self, link: Floats) -> Floats:
+        """A (rows, lambdas) link as a (lambdas, rows) array, with the offset."""
+        return np.add(link.T, self.offset, order="C")
+
+    @cached_property
+    def log_y(self) -> Floats:
+        """0 where y is."""
+        return np.log(np.where(self.y > 0, self.y, 1.0))
 
     @cached_property
     def shares(self) -> Floats:
@@ -68,4 +79,4 @@ class Response:
     @cached_property
     def risk_sets(self) -> RiskSets:
         assert self.time is not None
-        return RiskSets(self.time, self.y, self.weights)
+        return RiskSets(self.time, self.y, self.start, self.stratum)

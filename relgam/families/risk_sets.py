@@ -1,52 +1,69 @@
-"""Breslow's sums over the rows at risk, for many linear predictors at once."""
+"""Who is at risk at each event time, and sums over them. Matrices have a model to a row."""
 
 import numpy as np
 
 from relgam.runtime.arrays import Floats, Ints
 
-# Linear predictors that span less than this can share one scale without underflow.
-WIDEST_PLAIN_SUM = 500.0
-
 
 class RiskSets:
-    """Only the order of times counts, and a row censored at t is at risk at t."""
+    """The distinct event times, stratum by stratum; a row is at risk from ``enter`` to ``leave``.
 
-    def __init__(self, time: Floats, status: Floats, weights: Floats) -> None:
-        self.weights = weights
-        self.weighted_status = weights * status
-        self.event_times, group = np.unique(time[status > 0], return_inverse=True)
-        self.events = np.bincount(group, weights[status > 0]).astype(np.float64)
-        self.latest_first = np.argsort(-time, kind="stable")
-        self.times_survived: Ints = np.searchsorted(self.event_times, time, side="right")
-        ended = np.bincount(self.times_survived, minlength=len(self.event_times) + 1)
-        self.rows_at_risk: Ints = len(time) - np.cumsum(ended)[:-1]
+    Only the order of times counts, and a row that is censored at t is at risk at t.
+    """
 
-    def sums(self, values: Floats) -> Floats:
-        """The sum of ``values`` over the rows at risk at each event time."""
-        return np.cumsum(values[self.latest_first], axis=0)[self.rows_at_risk - 1]
+    def __init__(
+        self, time: Floats, status: Floats, start: Floats | None, stratum: Ints | None
+    ) -> None:
+        distinct = np.unique(time[status > 0])
+        room = len(distinct) + 1
+        origin = np.zeros(len(time), dtype=np.int64) if stratum is None else stratum * room
+        ends = origin + np.searchsorted(distinct, time, side="right")
+        starts = (
+            origin if start is None else origin + np.searchsorted(distinct, start, side="right")
+        )
 
-    def log_risk(self, eta: Floats) -> Floats:
-        """The log of the total relative risk at each event time."""
-        if np.ptp(eta) < WIDEST_PLAIN_SUM:
-            top = eta.max()
-            return np.log(self.sums(np.exp(eta - top) * self.weights[:, None])) + top
-        terms = (eta + np.log(self.weights)[:, None])[self.latest_first]
-        return np.logaddexp.accumulate(terms, axis=0)[self.rows_at_risk - 1]
+        events = np.flatnonzero(status)
+        self.event_rows: Ints = events[np.argsort(ends[events], kind="stable")]
+        keys, self._first_event, self.time_of_event = np.unique(
+            ends[self.event_rows], return_index=True, return_inverse=True
+        )
+        self.times: Floats = distinct[keys % room - 1]
+        self.stratum: Ints = keys // room
+        self.enter: Ints = np.searchsorted(keys, starts, side="right")
+        self.leave: Ints = np.searchsorted(keys, ends, side="right")
+        self._has_late_entry = start is not None
 
-    def log_cumulative_hazard(self, eta: Floats) -> Floats:
-        """Breslow's estimate at each event time, for a row whose linear predictor is 0."""
-        steps = np.log(self.events)[:, None] - self.log_risk(eta)
-        if np.ptp(steps) < WIDEST_PLAIN_SUM:
-            top = steps.max()
-            return np.log(np.cumsum(np.exp(steps - top), axis=0)) + top
-        return np.logaddexp.accumulate(steps, axis=0)
+    def rows_at_risk(self) -> Ints:
+        entered, left = (
+            np.bincount(e, minlength=len(self.times) + 1) for e in (self.enter, self.leave)
+        )
+        return np.cumsum(entered - left)[:-1]
 
-    def expected_events(self, eta: Floats) -> Floats:
-        """Each row's cumulative hazard at its own time."""
-        before_any_event = np.full((1, eta.shape[1]), -np.inf)
-        log_hazard = np.vstack([before_any_event, self.log_cumulative_hazard(eta)])
-        return np.exp(eta + log_hazard[self.times_survived])
+    def by_time(self, of_events: Floats) -> Floats:
+        """Sums over the events at each time."""
+        if len(self.times) == len(self.event_rows):
+            return of_events
+        return np.add.reduceat(of_events, self._first_event, axis=1)
 
-    def deviance(self, eta: Floats) -> Floats:
-        log_likelihood = self.weighted_status @ eta - self.events @ self.log_risk(eta)
-        return 2 * (-self.events @ np.log(self.events) - log_likelihood)
+    def earlier_ties(self, of_events: Floats) -> Floats:
+        """For each event, the sum over those that precede it at the same time."""
+        before = np.cumsum(of_events, axis=1) - of_events
+        return before - before[:, self._first_event[self.time_of_event]]
+
+    def at_risk(self, of_rows: Floats) -> Floats:
+        """Sums over the rows at risk at each time."""
+        from relgam.families import risk_kernels
+
+        kernel = risk_kernels.at_risk_by_tree if self._has_late_entry else risk_kernels.at_risk
+        out = np.zeros((len(of_rows), len(self.times)))
+        kernel(np.ascontiguousarray(of_rows), self.enter, self.leave, self.stratum, out)
+        return out
+
+    def lived_through(self, of_times: Floats) -> Floats:
+        """For each row, the sum over the times at which it is at risk."""
+        from relgam.families import risk_kernels
+
+        kernel = risk_kernels.lived_by_tree if self._has_late_entry else risk_kernels.lived
+        out = np.zeros((len(of_times), len(self.enter)))
+        kernel(np.ascontiguousarray(of_times), self.enter, self.leave, self.stratum, out)
+        return out

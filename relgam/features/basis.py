@@ -1,7 +1,7 @@
 """The columns of a fitted model, as functions that can be evaluated on new rows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from relgam.features.linear import LinearColumns
 from relgam.features.shapes import Shapes
 from relgam.runtime.arrays import (
     Array,
+    Bools,
     Floats,
     Ints,
     require,
@@ -16,6 +17,7 @@ from relgam.runtime.arrays import (
     require_ints,
     row_blocks,
 )
+from relgam.runtime.caching import cached_property
 
 # Far beyond any data, yet products and squares of this stay finite.
 FARTHEST_SDS = 1e50
@@ -38,11 +40,13 @@ class Built:
         summaries = (self.slope[which], self.centre[which], self.scale[which])
         return Built(self.shapes.take(which), self.inputs[which], *summaries)
 
-    def evaluate(self, z: Floats, columns_of_z: Ints) -> Floats:
+    def evaluate(self, z: Floats, columns_of_z: Ints, gaps: Bools | None = None) -> Floats:
         inputs = np.searchsorted(columns_of_z, self.inputs)
         values = self.shapes.evaluate(z, inputs)
         values -= z.T[inputs[:, 0]].T * self.slope + self.centre
         values /= self.scale
+        if gaps is not None:
+            values[gaps[:, inputs].any(axis=2)] = 0.0
         return values
 
     def check(self, linear: LinearColumns) -> None:
@@ -99,19 +103,31 @@ class Basis:
 
     def times(self, values: Floats, coefs: Floats) -> Floats:
         """The columns times ``coefs``, at rows that give the values of ``features_read``."""
+        out = np.zeros((len(values), coefs.shape[1]))
+        for rows in row_blocks(len(values), 4 * len(self)):
+            first = 0
+            for columns in self.blocks(values[rows]):
+                out[rows] += columns @ coefs[first : first + columns.shape[1]]
+                first += columns.shape[1]
+        return out
+
+    def blocks(self, values: Floats) -> Iterator[Floats]:
+        """The linear columns, then each kind of built column. A gap puts a column at its mean."""
+        read = self.prepared_read
+        z, gaps = self.prepared(values), None
+        if np.isnan(z.sum()):
+            gaps = np.isnan(z)
+            z[gaps] = 0.0
+        yield z.T[np.searchsorted(read, self.linear_used)].T
+        for block in self.built:
+            yield block.evaluate(z, read, gaps)
+
+    def prepared(self, values: Floats) -> Floats:
+        """The columns ``prepared_read``, with NaN at gaps."""
         read = self.prepared_read
         sources = np.searchsorted(self.features_read, self.linear.feature[read])
-        linear_used = np.searchsorted(read, self.linear_used)
-        out = np.empty((len(values), coefs.shape[1]))
-        for rows in row_blocks(len(values), 4 * len(self)):
-            z = self.linear.standardized(np.asfortranarray(values[rows][:, sources]), read)
-            np.clip(z, -FARTHEST_SDS, FARTHEST_SDS, out=z)
-            first = len(linear_used)
-            out[rows] = z.T[linear_used].T @ coefs[:first]
-            for block in self.built:
-                out[rows] += block.evaluate(z, read) @ coefs[first : first + len(block)]
-                first += len(block)
-        return out
+        z = self.linear.standardized(np.asfortranarray(values[:, sources]), read)
+        return np.clip(z, -FARTHEST_SDS, FARTHEST_SDS, out=z)
 
     def check(self) -> None:
         used = self.linear_used

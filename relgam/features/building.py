@@ -1,6 +1,7 @@
 """Step 2: fit each kind of column to the residual, and bring them all to one scale."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from relgam.features.basis import Built
 from relgam.features.interactions import Products, screen_products
 from relgam.features.shapes import Sample, Shapes, Smoother
 from relgam.features.trees import grow_trees
-from relgam.runtime.arrays import BLOCK_CELLS, Floats, Ints, spans
+from relgam.runtime.arrays import BLOCK_CELLS, Floats, Ints
 from relgam.runtime.workers import Workers
 
 # A spline's own algebra costs about as much as this many rows.
@@ -26,16 +27,25 @@ class Block:
 def smooth(
     smoother: Smoother, sample: Sample, columns: Ints, df: float, remove_lin: bool, workers: Workers
 ) -> Block:
-    rows = len(sample.z)
+    rows, has_gaps = len(sample.z), sample.linear.gap_column[columns] >= 0
     values, facts = np.zeros((rows, len(columns)), order="F"), np.empty((len(columns), 3))
 
     def fit(block: slice) -> Shapes:
-        shapes = smoother.fit(sample, columns[block], df, values[:, block])
-        _finish(sample, values[:, block], columns[block], remove_lin, facts[block])
+        own, out = columns[block], values[:, block]
+        if (present := sample.present(own)) is None:
+            shapes = smoother.fit(sample, own, df, out)
+        else:
+            fitted = np.zeros((np.count_nonzero(present), 1), order="F")
+            shapes = smoother.fit(sample.only(own, present), np.arange(1), df, fitted)
+            out[present] = fitted
+        facts[block] = _finish(sample, out, own[:, None], remove_lin)
         return shapes
 
-    blocks = spans(len(columns), BLOCK_CELLS // (rows + ROWS_WORTH_OF_ALGEBRA))
-    parts = workers.map(fit, blocks, values.size)
+    # A column with gaps has rows of its own, and so a block of its own.
+    places = np.arange(len(columns))
+    starts = places % max(BLOCK_CELLS // (rows + ROWS_WORTH_OF_ALGEBRA), 1) == 0
+    bounds = [*places[starts | has_gaps | np.roll(has_gaps, 1)], len(columns)]
+    parts = workers.map(fit, [slice(*pair) for pair in pairwise(bounds)], values.size)
     shapes = type(parts[0]).join(parts)
     return Block(Built(shapes, columns[:, None], *facts.T.copy()), values)
 
@@ -48,13 +58,27 @@ def trees(sample: Sample, columns: Ints, count: int, seed: int, workers: Workers
     return _block(sample, *grow_trees(sample, columns, count, seed, workers))
 
 
-def _block(sample: Sample, shapes: Shapes, inputs: Ints) -> Block:
-    values, facts = np.asfortranarray(shapes.evaluate(sample.z, inputs)), np.empty((len(inputs), 3))
-    _finish(sample, values, inputs[:, 0].copy(), False, facts)
+def _block(sample: Sample, shapes: Shapes, inputs: Ints, remove_lin: bool = False) -> Block:
+    values = np.asfortranarray(shapes.evaluate(sample.z, inputs))
+    facts = _finish(sample, values, inputs, remove_lin)
     return Block(Built(shapes, inputs, *facts.T.copy()), values)
 
 
-def _finish(sample: Sample, values: Floats, sources: Ints, remove_lin: bool, facts: Floats) -> None:
+def _finish(sample: Sample, values: Floats, inputs: Ints, remove_lin: bool) -> Floats:
+    """Standardize in place, with 0 where an input is missing; return each slope, mean and sd."""
     from relgam.features.column_kernels import finish
 
-    finish(values.T, sample.z.T, sources, sample.response.shares, remove_lin, facts)
+    shares, facts = sample.response.shares, np.empty((len(inputs), 3))
+    gapped = np.flatnonzero((sample.linear.gap_column[inputs] >= 0).any(axis=1))
+    unfinished = values[:, gapped]
+    finish(values.T, sample.z.T, inputs[:, 0].copy(), shares, remove_lin, facts)
+    for k, column in zip(gapped, unfinished.T, strict=True):
+        if (present := sample.present(inputs[k])) is None:
+            continue
+        values[:, k], facts[k] = 0.0, 0.0
+        if share := shares @ present:
+            own, source = column[None, present], sample.z[present, inputs[k, 0]][None]
+            finish(own, source, np.arange(1), shares[present] / share, remove_lin, facts[k : k + 1])
+            values[present, k] = own[0] / np.sqrt(share)
+            facts[k, 2] *= np.sqrt(share)
+    return facts

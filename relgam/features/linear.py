@@ -1,12 +1,13 @@
-"""Preparation: a centred, scaled column for each numeric feature and each level of a category."""
+"""Preparation: a centred, scaled column for each number, each level, and each feature's gaps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from relgam.runtime.arrays import (
     BLOCK_CELLS,
     Array,
+    Bools,
     Floats,
     Ints,
     require,
@@ -14,7 +15,10 @@ from relgam.runtime.arrays import (
     require_ints,
     spans,
 )
+from relgam.runtime.caching import cached_property
 from relgam.runtime.workers import Workers
+
+NUMBER, GAP = -1, -2
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +26,8 @@ class LinearColumns:
     """Where each prepared column comes from, and its summary on the training rows."""
 
     feature: Ints
-    level: Ints  # the category code that the column indicates, or -1 for a number
-    centre: Floats
+    level: Ints  # the category code that the column indicates, or NUMBER, or GAP
+    centre: Floats  # over the rows that have a value, which is where a missing number is put
     scale: Floats  # 0 for a constant column
     low: Floats
     high: Floats
@@ -31,37 +35,58 @@ class LinearColumns:
     def __len__(self) -> int:
         return len(self.feature)
 
+    def take(self, which: Array) -> "LinearColumns":
+        return LinearColumns(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    @cached_property
+    def gap_column(self) -> Ints:
+        """For each column, the indicator of its feature's gaps, or -1 if these rows have none."""
+        indicators = np.flatnonzero((self.level == GAP) & (self.scale > 0))
+        of_feature = np.full(self.feature.max(initial=0) + 1, -1)
+        of_feature[self.feature[indicators]] = indicators
+        return of_feature[self.feature]
+
     def standardized(self, values: Floats, which: Ints) -> Floats:
-        """Prepare the columns ``which`` in place, from their features' values."""
-        _indicate_levels(values, self.level[which])
+        """Prepare the columns ``which`` in place, from their features' values.
+
+        A missing number stays NaN, and so does a missing level if training saw none.
+        """
+        level = self.level[which]
+        no_level_for_gaps = np.flatnonzero((level >= 0) & (self.gap_column[which] < 0))
+        unknown = np.isnan(values[:, no_level_for_gaps])
+        _indicate_levels(values, level)
+        if unknown.any():
+            values[:, no_level_for_gaps] += np.where(unknown, np.nan, 0.0)
         values -= self.centre[which]
         values *= 1 / self.scale[which]
         return values
 
-    def check(self, level_counts: Ints) -> None:
-        feature, level = column_sources(level_counts)
+    def check(self, level_counts: Ints, gaps: Ints) -> None:
+        feature, level = column_sources(level_counts, gaps > 0)
         require_ints(self.feature, feature.shape, 0, len(level_counts), "linear columns")
-        require_ints(self.level, level.shape, -1, len(level), "levels")
+        require_ints(self.level, level.shape, GAP, len(level), "levels")
         require((self.feature == feature).all() and (self.level == level).all(), "linear columns")
         for values in (self.centre, self.scale, self.low, self.high):
             require_floats(values, feature.shape, "column summaries")
 
 
-def column_sources(level_counts: Ints) -> tuple[Ints, Ints]:
+def column_sources(level_counts: Ints, gapped: Bools) -> tuple[Ints, Ints]:
     """The feature and level of each prepared column; a count of 0 marks a numeric feature."""
-    widths = np.maximum(level_counts, 1)
+    widths = np.maximum(level_counts, 1) + gapped
     feature = np.repeat(np.arange(len(widths)), widths)
     position = np.arange(len(feature)) - (np.cumsum(widths) - widths)[feature]
-    return feature, np.where(level_counts[feature] > 0, position, -1)
+    level = np.where(level_counts[feature] > 0, position, NUMBER)
+    level[np.cumsum(widths)[gapped] - 1] = GAP
+    return feature, level
 
 
 def prepare(
-    x: Array, rows: Ints, level_counts: Ints, shares: Floats, workers: Workers
+    x: Array, rows: Ints, level_counts: Ints, gapped: Bools, shares: Floats, workers: Workers
 ) -> tuple[LinearColumns, Floats]:
     """Standardize these rows of x, whose categories are coded from 0, into a column-major copy."""
     from relgam.features.column_kernels import standardize
 
-    feature, level = column_sources(level_counts)
+    feature, level = column_sources(level_counts, gapped)
     z = np.empty((len(rows), len(feature)), order="F")
     facts = np.empty((len(feature), 4))
 
@@ -86,3 +111,5 @@ def _indicate_levels(values: Floats, level: Ints) -> None:
     indicators = np.flatnonzero(level >= 0)
     if len(indicators):
         values[:, indicators] = values[:, indicators] == level[indicators]
+    if len(gaps := np.flatnonzero(level == GAP)):
+        values[:, gaps] = np.isnan(values[:, gaps])

@@ -8,8 +8,8 @@ from typing import ClassVar, Protocol, Self
 import numpy as np
 
 from relgam.families.response import Response
-from relgam.features.linear import LinearColumns
-from relgam.runtime.arrays import Array, Floats, Ints
+from relgam.features.linear import NUMBER, LinearColumns
+from relgam.runtime.arrays import Array, Bools, Floats, Ints
 
 FEWEST_POINTS = 4  # a column with fewer merged points stays linear
 
@@ -23,6 +23,20 @@ class Sample:
     residual: Floats
     response: Response  # for its weights
     tol: float
+
+    def present(self, columns: Array) -> Bools | None:
+        """The rows that have every number among these columns, unless all do."""
+        linear = self.linear
+        indicators = linear.gap_column[columns[linear.level[columns] == NUMBER]]
+        indicators = indicators[indicators >= 0]
+        return (self.z[:, indicators] < 0).all(axis=1) if len(indicators) else None
+
+    def only(self, column: Ints, rows: Bools) -> "Sample":
+        """One column, on the rows that have it."""
+        z = np.asfortranarray(self.z[:, column][rows])
+        tol = self.tol / np.sqrt(self.response.shares @ rows)  # in sds of those rows
+        linear, response = self.linear.take(column), self.response.take(rows)
+        return Sample(linear, z, self.residual[rows], response, tol)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +59,18 @@ class Shapes(ABC):
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         names = (field.name for field in fields(cls))
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        return cls(*(_stacked([getattr(part, name) for part in parts]) for name in names))
+
+
+def _stacked(arrays: list[Array]) -> Array:
+    """One below the other, padded with zeros to the widest."""
+    shape = np.max([array.shape for array in arrays], axis=0)
+
+    def padded(array: Array) -> Array:
+        lacking = [0, *(shape - array.shape)[1:]]
+        return np.pad(array, [(0, count) for count in lacking]) if any(lacking) else array
+
+    return np.concatenate(list(map(padded, arrays)))
 
 
 class Smoother(Protocol):

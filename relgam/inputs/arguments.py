@@ -11,12 +11,15 @@ class DataArguments:
     family: Any
     weights: Any
     offset: Any
+    missing: Any
 
 
 @dataclass(frozen=True, kw_only=True)
 class FoldArguments:
     nfolds: Any
     foldid: Any
+    groups: Any = None
+    splits: Any = None  # pairs of training and test rows that do not partition them
     fewest: int
 
 

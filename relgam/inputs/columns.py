@@ -3,13 +3,14 @@
 import datetime
 import numbers
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from relgam.runtime.arrays import Array, Ints
+from relgam.runtime.arrays import Array, Bools, Ints
 
 NUMERIC_KINDS = "biuf"
 
@@ -40,6 +41,10 @@ def dates_refused(what: str, example: object) -> TypeError:
     )
 
 
+def is_missing(column: Column) -> Bools:
+    return column.codes < 0 if isinstance(column, Labels) else column != column
+
+
 def from_numpy(values: Array, what: str) -> Column:
     if values.dtype.kind in NUMERIC_KINDS:
         return values
@@ -62,7 +67,9 @@ def from_pandas(series: Any, what: str) -> Column:
             return series.to_numpy(dtype=dtype.numpy_dtype)
         return series.to_numpy(dtype=np.float64, na_value=np.nan)
     values = series.to_numpy(dtype=object, na_value=None)
-    return _from_objects(values, what, declared=dtype.name.startswith("dictionary"))
+    if not dtype.name.startswith("dictionary"):
+        return _from_objects(values, what)
+    return _from_dictionary(values, series.array.__arrow_array__(), what)
 
 
 def from_narwhals(series: Any, what: str) -> Column:
@@ -71,12 +78,26 @@ def from_narwhals(series: Any, what: str) -> Column:
     dtype = series.dtype
     if dtype.is_numeric() or dtype == nw.Boolean:
         exact = dtype.is_integer() or dtype == nw.Boolean
-        as_is = exact and not series.null_count() and dtype != nw.Int128
+        as_is = exact and not series.null_count() and dtype not in (nw.Int128, nw.UInt128)
         return (series if as_is else series.cast(nw.Float64)).to_numpy()
     values = np.fromiter(series.to_list(), dtype=object, count=len(series))
-    if dtype != nw.Enum:
-        return _from_objects(values, what, declared=dtype == nw.Categorical)
-    code_of = {label: code for code, label in enumerate(dtype.categories)}
+    if dtype == nw.Enum:
+        return _in_order(values, dtype.categories, what)
+    if dtype == nw.Categorical and series.implementation.is_pyarrow():
+        return _from_dictionary(values, series.to_native(), what)
+    return _from_objects(values, what, declared=dtype == nw.Categorical)
+
+
+def _from_dictionary(values: Array, chunked: Any, what: str) -> Column:
+    """Unless an Arrow dictionary is marked as ordered, its order is an accident of the rows."""
+    if not chunked.type.ordered:
+        return _from_objects(values, what, declared=True)
+    order = [label for chunk in chunked.chunks for label in chunk.dictionary.to_pylist()]
+    return _in_order(values, order, what)
+
+
+def _in_order(values: Array, order: Iterable[Any], what: str) -> Labels:
+    code_of = {label: code for code, label in enumerate(dict.fromkeys(order))}
     codes = np.array([code_of.get(value, -1) for value in values], dtype=np.int64)
     return _checked(Labels(codes, list(code_of), True), what)
 
@@ -107,17 +128,20 @@ def numbers_of(column: Labels) -> Array:
 
 def _checked(column: Labels, what: str) -> Labels:
     """Refuse dates, decode bytes, and count blank text as missing."""
-    labels = []
+    labels, codes = [], np.full(len(column.labels) + 1, -1, dtype=np.int64)
     for code, label in enumerate(column.labels):
         if isinstance(label, bytes):
             label = label.decode(errors="replace")
         if isinstance(label, str):
             if not label.strip():
-                column.codes[column.codes == code] = -1
+                continue
         elif _is_date(label):
             raise dates_refused(what, label)
+        elif label is None or (is_number(label) and label != label):
+            continue
+        codes[code] = len(labels)
         labels.append(label.item() if isinstance(label, np.generic) else label)
-    return Labels(column.codes, labels, column.declared)
+    return Labels(codes[column.codes], labels, column.declared)
 
 
 def _is_date(label: object) -> bool:

@@ -9,11 +9,13 @@ from relgam.runtime.errors import listing
 LARGEST = 1e140  # sums of squares of larger numbers can overflow
 
 
-def require_finite(values: Array, table: Table, positions: Ints) -> None:
+def require_finite(values: Array, table: Table, positions: Ints, allow_gaps: bool = False) -> None:
     """``values`` holds the table's columns ``positions``."""
     if values.dtype.kind != "f" or not values.size:
         return
-    if float(values.min()) >= -LARGEST and float(values.max()) <= LARGEST:  # False with a NaN
+    least, greatest = (np.fmin, np.fmax) if allow_gaps else (np.minimum, np.maximum)
+    low = float(least.reduce(values, axis=None, initial=0.0))
+    if low >= -LARGEST and float(greatest.reduce(values, axis=None, initial=0.0)) <= LARGEST:
         return
     missing, infinite, huge = np.zeros((3, len(positions)), dtype=np.int64)
     for rows in row_blocks(*values.shape):
@@ -23,7 +25,7 @@ def require_finite(values: Array, table: Table, positions: Ints) -> None:
 
     faults = []
     for counts, fault in (
-        (missing, "missing values (NaN or blank)"),
+        (missing * (not allow_gaps), "missing values (NaN or blank)"),
         (infinite, "infinite values"),
         (huge - infinite, f"values beyond ±{LARGEST:g}"),
     ):

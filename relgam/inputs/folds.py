@@ -1,10 +1,15 @@
 """Cross-validation folds: the user's own, or drawn by strata."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from relgam.inputs import scalars
+from relgam.inputs.arguments import FoldArguments
+from relgam.inputs.blank_rows import BlankRows
+from relgam.inputs.observations import Data, Observations
 from relgam.inputs.vectors import single_column
 from relgam.runtime.arrays import Array, Ints, require, require_ints
 
@@ -23,34 +28,74 @@ class Folds:
         require_ints(self.codes, (self.codes.size,), 0, len(self.labels), "folds")
 
 
-def read_folds(foldid: Any, n_rows: int, used: Ints, fewest: int) -> Folds:
+Split = tuple[Ints, Ints]  # training and held-out rows, among those of positive weight
+
+
+def choose_folds(
+    given: FoldArguments, observations: Observations, rng: np.random.Generator
+) -> tuple[Folds, Ints]:
+    """The folds, and for each of the data's rows the number of its group, or else its own."""
+    data, blank = observations.data, observations.blank
+    group = np.arange(len(data.x))
+    if given.groups is not None:
+        group = _read_labels(given.groups, "groups", blank).codes
+    used, units = np.unique(group[data.rows], return_inverse=True)
+
+    if given.foldid is not None:
+        folds = _read_labels(given.foldid, "foldid", blank)
+        _check_own_folds(folds.codes[data.rows], units, given.fewest)
+        return folds, units
+    count = scalars.whole_number(given.nfolds, "nfolds", given.fewest)
+    if count > len(used):
+        what = "x has" if given.groups is None else "groups has"
+        raise ValueError(
+            f"nfolds is {count}, but {what} only {len(used)} "
+            f"{'row' if given.groups is None else 'group'}(s) of positive weight; "
+            "lower nfolds or add rows"
+        )
+    has_event = np.bincount(units, observations.family.balanced(data.response)) > 0
+    codes = np.arange(group.max() + 1) % count
+    codes[used] = deal(count, has_event, rng)
+    return Folds(codes[group], np.arange(count)), units
+
+
+def deal(count: int, kinds: Array, rng: np.random.Generator) -> Ints:
+    """Deal the shuffled items of each kind round the folds, so that sizes differ by at most 1."""
+    order = rng.permutation(len(kinds))
+    codes = np.empty(len(kinds), dtype=np.int64)
+    codes[order[np.argsort(kinds[order], kind="stable")]] = np.arange(len(kinds)) % count
+    return codes
+
+
+def read_splits(splits: Sequence[Split], data: Data) -> list[Split]:
+    return [
+        (np.flatnonzero(np.isin(data.rows, training)), np.flatnonzero(np.isin(data.rows, held_out)))
+        for training, held_out in splits
+    ]
+
+
+def _read_labels(value: Any, argument: str, blank: BlankRows) -> Folds:
     try:
-        column = single_column(foldid, "foldid", n_rows)
+        column = single_column(blank.filled(value, argument), argument, len(blank.mask))
     except TypeError:  # dates, which are refused as values but will do as labels
         import pandas as pd
 
-        labels_as_text = pd.Series(np.ravel(foldid)).astype(object).map(str, na_action="ignore")
-        column = single_column(labels_as_text, "foldid", n_rows)
+        as_text = pd.Series(np.ravel(value)).astype(object).map(str, na_action="ignore")
+        column = single_column(blank.filled(as_text, argument), argument, len(blank.mask))
     values = column.values.astype(str) if column.numbers is None else column.values
     labels, codes = np.unique(values, return_inverse=True)
-    if (count := len(np.unique(codes[used]))) < fewest:
-        raise ValueError(
-            f"foldid has {count} fold(s) with rows of positive weight; give it at least {fewest}"
-        )
     return Folds(codes.astype(np.int64), labels)
 
 
-def draw_folds(
-    count: int, n_rows: int, used: Ints, strata: Array, rng: np.random.Generator
-) -> Folds:
-    """Deal the shuffled rows of each stratum round the folds, so that sizes differ by at most 1."""
-    if count > len(used):
+def _check_own_folds(codes: Ints, units: Ints, fewest: int) -> None:
+    if (count := len(np.unique(codes))) < fewest:
         raise ValueError(
-            f"nfolds is {count}, but x has only {len(used)} row(s) of positive weight; "
-            "lower nfolds or add rows"
+            f"foldid has {count} fold(s) with rows of positive weight; give it at least {fewest}"
         )
-    order = rng.permutation(len(used))
-    order = order[np.argsort(strata[order], kind="stable")]
-    codes = np.arange(n_rows) % count
-    codes[used[order]] = np.arange(len(used)) % count
-    return Folds(codes, np.arange(count))
+    fold_of_unit = np.empty(units.max() + 1, dtype=np.int64)
+    fold_of_unit[units] = codes
+    if len(parted := np.unique(units[fold_of_unit[units] != codes])):
+        raise ValueError(
+            f"foldid spreads the rows of {len(parted):,} of the groups over several folds; "
+            "give each group one fold, or pass only groups"
+        )

@@ -12,9 +12,9 @@ import numpy as np
 from relgam.inputs.columns import Column, Labels, is_number, is_pandas, numbers_of
 from relgam.inputs.finite import require_finite
 from relgam.inputs.tables import Table, as_table
-from relgam.inputs.text import level_name, read_levels
-from relgam.runtime.arrays import Array, Floats, Ints, require
-from relgam.runtime.errors import quoted, warn
+from relgam.inputs.text import level_codes, level_name, read_levels
+from relgam.runtime.arrays import Array, Floats, Ints, require, require_ints, row_blocks
+from relgam.runtime.errors import listing, quoted, warn
 
 # In a larger table, prediction reads and checks only the columns that the model uses.
 CELLS_CHECKED_WHOLE = 250_000
@@ -26,6 +26,9 @@ class Schema:
     names: tuple[str, ...]
     named: bool  # the names are the user's, so new tables are matched by them
     levels: tuple[tuple[str, ...], ...]  # empty for a numeric feature
+    gaps: Ints  # each feature's count of missing values in training
+    empty: Ints  # features with no value at all, which new tables need not have
+    refuses_gaps: bool
 
     def __len__(self) -> int:
         return len(self.names)
@@ -40,6 +43,11 @@ class Schema:
 
     def check(self) -> None:
         require(0 < len(self.names) == len(self.position_of) == len(self.levels), "feature names")
+        require_ints(self.gaps, (len(self),), 0, 2**62, "counts of missing values")
+        require_ints(self.empty, (self.empty.size,), 0, len(self), "empty columns")
+
+    def gap_label(self, feature: int) -> str:
+        return "(missing)" if "missing" in self.levels[feature] else "missing"
 
     def feature(self, key: Any, argument: str) -> int:
         """The index of the feature with this name or index."""
@@ -59,13 +67,26 @@ class Schema:
             )
         return int(key)
 
-    def read(self, xnew: Any, needed: Ints, argument: str = "xnew") -> Floats:
-        """The values of the ascending features ``needed``, with categories as codes."""
+    def read(
+        self, xnew: Any, needed: Ints, argument: str = "xnew", used: Ints | None = None
+    ) -> Floats:
+        """The values of the ascending features ``needed``, with categories as codes.
+
+        A gap matters only in the features that the model has ``used``: by default, in all these.
+        """
         table = self._as_rows(xnew, argument)
         positions = self._positions(table)
-        if table.shape[0] * len(self) > CELLS_CHECKED_WHOLE:
-            return self.read_columns(table, positions[needed], needed)
-        return self.read_columns(table, positions, np.arange(len(self)))[:, needed]
+        read = needed if table.shape[0] * len(self) > CELLS_CHECKED_WHOLE else np.arange(len(self))
+        read = np.setdiff1d(read, self.empty) if len(self.empty) else read
+        values = self.read_columns(table, positions[read], read)
+        if len(self.empty):
+            found, values = values, np.zeros((len(values), len(needed)))
+            values[:, np.isin(needed, read)] = found[:, np.isin(read, needed)]
+        elif read is not needed:
+            values = values[:, needed]
+        matters = slice(None) if used is None else np.isin(needed, used)
+        self.warn_of_new_gaps(values[:, matters], needed[matters], argument)
+        return values
 
     def read_columns(self, table: Table, positions: Ints, features: Ints) -> Floats:
         numeric = self.level_counts[features] == 0
@@ -82,8 +103,16 @@ class Schema:
                 values[:, j] = _codes(column, levels) if levels else _numbers(column, what)
                 if levels and (unseen := values[:, j] == UNSEEN).any():
                     _warn_of_unseen(column, unseen, what)
-        require_finite(values, table, positions)
+        require_finite(values, table, positions, allow_gaps=not self.refuses_gaps)
         return values
+
+    def warn_of_new_gaps(self, values: Floats, features: Ints, argument: str) -> None:
+        new = np.isnan(values).any(axis=0) & (self.gaps[features] == 0)
+        if new.any():
+            warn(
+                f"{argument} has missing values in {quoted(self.names[j] for j in features[new])}, "
+                "which had none in training; those rows get the feature's average effect"
+            )
 
     def _as_rows(self, xnew: Any, argument: str) -> Table:
         """A vector is one row, unless the model has a single feature."""
@@ -99,12 +128,15 @@ class Schema:
     def _positions(self, table: Table) -> Ints:
         if self.named and table.names is not None and tuple(table.names) != self.names:
             found = {name: position for position, name in enumerate(table.names)}
+            found = {self.names[j]: -1 for j in self.empty} | found
             if missing := [name for name in self.names if name not in found]:
                 raise ValueError(
                     f"{table.argument} lacks the column(s) {quoted(missing)}; "
                     "pass every column that the model was fitted with"
                 )
             return np.array([found[name] for name in self.names])
+        if len(self.empty) and table.shape[1] == len(self) - len(self.empty):
+            return np.cumsum(~np.isin(np.arange(len(self)), self.empty)) - 1
         if table.shape[1] != len(self):
             raise ValueError(
                 f"{table.argument} has {table.shape[1]} column(s), but the model was fitted with "
@@ -113,7 +145,7 @@ class Schema:
         return np.arange(len(self))
 
 
-def learn_schema(table: Table, rows: Ints) -> tuple[Schema, Array]:
+def learn_schema(table: Table, rows: Ints, refuses_gaps: bool) -> tuple[Schema, Array]:
     """The schema of the training table, and its matrix. Only ``rows`` decide the levels."""
     positions = np.arange(table.shape[1])
     levels: list[tuple[str, ...]] = [()] * len(positions)
@@ -126,14 +158,28 @@ def learn_schema(table: Table, rows: Ints) -> tuple[Schema, Array]:
                 levels[j] = read_levels(column, rows, table.describe(j))
                 column = _codes(column, levels[j])
             matrix[:, j] = column
-    require_finite(matrix, table, positions)
+    require_finite(matrix, table, positions, allow_gaps=not refuses_gaps)
     names = table.names or [f"x{j}" for j in range(len(positions))]
-    if re.fullmatch(r"(Unnamed: 0)?", names[0]) and (np.diff(matrix[:, 0].astype(float)) > 0).all():
+    if re.fullmatch(r"(Unnamed: 0)?", names[0]) and (np.diff(1.0 * matrix[rows, 0]) > 0).all():
         raise ValueError(
             f"{table.describe(0)} looks like the row numbers saved with a file; "
             "read the file with index_col=0, or drop or rename that column"
         )
-    return Schema(tuple(names), table.names is not None, tuple(levels)), matrix
+    gaps = _count_gaps(matrix, rows)
+    empty = np.flatnonzero(gaps == len(rows))
+    gaps[empty] = 0
+    if len(empty):
+        warn(f"x has no values in column {listing(map(table.label, empty))}, which is left out")
+    named = table.names is not None
+    return Schema(tuple(names), named, tuple(levels), gaps, empty, refuses_gaps), matrix
+
+
+def _count_gaps(matrix: Array, rows: Ints) -> Ints:
+    gaps = np.zeros(matrix.shape[1], dtype=np.int64)
+    if matrix.dtype.kind == "f" and np.isnan(matrix.min()):
+        for block in row_blocks(len(rows), matrix.shape[1]):
+            gaps += np.isnan(matrix[rows[block]]).sum(axis=0)
+    return gaps
 
 
 def _as_labels(column: Column) -> Labels:
@@ -145,7 +191,7 @@ def _as_labels(column: Column) -> Labels:
 
 def _codes(column: Column, levels: tuple[str, ...]) -> Floats:
     column = _as_labels(column)
-    code_of = {level: code for code, level in enumerate(levels)}
+    code_of = level_codes(levels)
     codes = [code_of.get(level_name(label), UNSEEN) for label in column.labels]
     return np.array([*codes, np.nan])[column.codes]
 

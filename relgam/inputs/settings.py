@@ -32,6 +32,7 @@ class Settings:
     init_nz: Bools
     linear_penalty: Floats  # for each feature
     built_penalty: Floats
+    nl_maker: str
     smoothers: tuple[Smoother, ...]
     smoother_of: Ints  # each feature's place in smoothers, or -1 for none
     tol: float
@@ -69,6 +70,7 @@ def check_settings(
         init_nz=init_nz,
         linear_penalty=linear_penalty,
         built_penalty=built_penalty,
+        nl_maker=given.nl_maker if isinstance(given.nl_maker, str) else "custom",
         smoothers=smoothers,
         smoother_of=smoother_of,
         tol=scalars.number(given.tol, "tol", 1e-12, 10),
@@ -143,10 +145,13 @@ def _penalties(value: Any, schema: Schema) -> tuple[Floats, Floats]:
                 f"penalty_factor has {len(factors)} values, but x has {len(schema)} features; "
                 "pass one for each, or a dict from name to factor"
             )
-    if np.isinf(factors).all():
+    factors[schema.empty] = np.inf
+    if np.isinf(factors).all() and len(schema.empty) < len(schema):
         raise ValueError("penalty_factor is infinite for every feature; make one finite")
     built = np.where(factors == 0, 1.0, factors)
     finite = built[np.isfinite(built)]
+    if not len(finite):
+        raise ValueError("x holds no values; check how the table was read")
     if finite.max() / WIDEST_PENALTY_RATIO > finite.min():
         raise ValueError(
             f"penalty_factor's values differ by more than {WIDEST_PENALTY_RATIO:g} times; "

@@ -4,12 +4,13 @@ import sys
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from relgam.inputs import columns
-from relgam.inputs.columns import NUMERIC_KINDS, Column, is_pandas
+from relgam.inputs.columns import NUMERIC_KINDS, Column, Labels, is_pandas
 from relgam.inputs.limits import require_memory
 from relgam.runtime.arrays import Array, Ints
 from relgam.runtime.errors import quoted
@@ -150,7 +151,21 @@ class _VectorsTable(Table):
         return table.column(0)
 
 
+class TakenRows(Table):
+    def __init__(self, table: Table, rows: Ints) -> None:
+        self._table, self._rows = table, rows
+        super().__init__(table.argument, (len(rows), table.shape[1]), table.names, table.is_vector)
+
+    def column(self, position: int) -> Column:
+        column = self._table.column(position)
+        if isinstance(column, Labels):
+            return replace(column, codes=column.codes[self._rows])
+        return column[self._rows]
+
+
 def as_table(value: Any, argument: str) -> Table:
+    if isinstance(value, Table):
+        return value
     if is_pandas(value, "DataFrame"):
         return _PandasTable(argument, value)
     if is_pandas(value, "Index") or is_pandas(getattr(value, "dtype", None), "CategoricalDtype"):
@@ -185,6 +200,8 @@ def as_table(value: Any, argument: str) -> Table:
 def _other_frame(value: Any, argument: str) -> Table | None:
     import narwhals as nw
 
+    if (arrow := sys.modules.get("pyarrow")) and isinstance(value, arrow.Array):
+        value = arrow.chunked_array([value])
     wrapped = nw.from_native(value, allow_series=True, pass_through=True)
     if isinstance(wrapped, nw.LazyFrame):
         raise TypeError(f"{argument} is a lazy frame; call .collect() or .compute() on it first")
@@ -194,9 +211,12 @@ def _other_frame(value: Any, argument: str) -> Table | None:
 
 
 def _as_array(value: Any, argument: str) -> Array:
-    if hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        count = np.ma.count_masked(value)
-        raise ValueError(f"{argument} has {count} masked values; impute them or drop their rows")
+    if hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray):
+        if value.dtype.names:
+            return value  # each field is read on its own, with its mask
+        if np.ma.is_masked(value):
+            numeric = value.dtype.kind in NUMERIC_KINDS
+            return np.where(value.mask, np.nan if numeric else np.array(None), value.data)
     try:
         array = np.asarray(value)
     except ValueError:

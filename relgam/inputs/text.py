@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,12 @@ from relgam.runtime.errors import quoted
 DIGITS = r"(?:\d[\d.,'’\s]*|[.,]\d+)(?:e[-+]?\d+)?"
 NUMBER = re.compile(rf"""['"=(<>≤≥~\s]*[-+−–]?[$€£¥₹]?\s*[-−]?{DIGITS}\s*[-%‰$€£¥₹)'"\s]*""", re.I)
 MEASUREMENT = re.compile(rf"(?:[A-Z]{{3}}\s)?[-+−]?{DIGITS}\s*([^\W\d]|°|/|[23]$)*", re.I)
+BOUND = r"[-−]?[$€£¥₹]?\s*\d[\d.,]*\s*%?"
+BAND = re.compile(
+    rf"(?:[<>]=?|[≤≥])\s*{BOUND}|{BOUND}\s*(?:\+|(?:[-–]|to)\s*{BOUND})|[(\[].+,\s.+[)\]]"
+)
+ORDINAL = re.compile(r"\d+(?:st|nd|rd|th)", re.I)
+LETTERED = re.compile(r"\d+([a-f])", re.I)  # stages and classes, such as 2b
 MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 DATE = re.compile(
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2}(?:\d\d)?|(?:19|20)\d\d-(?:0\d|1[012])"
@@ -40,15 +47,27 @@ PLACEHOLDERS = {
 DECORATION = re.compile(r"\x1b\[[\d;]*m|</?[a-zA-Z]+/?>|[\s\x00-\x1f\u200b-\u200f\ufeff]")
 NEARLY_ALL = 0.75
 FEWEST_IDS = 5
+FEWEST_SPARSE_IDS = 20  # in a column with many gaps, a few distinct values are no id
+MOST_CODES = 30  # such as "0|1"; many more are unsplit rows
 MOST_DOSES = 10  # "10 mg" and "20 mg" are levels; many more such values are measurements
 DECLARE = "if its values really are categories, give it the dtype 'category'"
 
 
 def level_name(label: Any) -> str:
     """The name by which a level is matched, so that 1, 1.0 and ' 1' are one level."""
-    if isinstance(label, float) and label.is_integer():
+    if isinstance(label, float | np.floating) and label.is_integer():
         label = int(label)
     return unicodedata.normalize("NFC", str(label)).strip()
+
+
+def level_codes(levels: tuple[str, ...]) -> dict[str, int]:
+    """Each level's code by its name. True and 1 find each other, as False and 0 do."""
+    code_of = {level: code for code, level in enumerate(levels)}
+    for twins in (("True", "1"), ("False", "0")):
+        for name, twin in (twins, twins[::-1]):
+            if name in code_of:
+                code_of.setdefault(twin, code_of[name])
+    return code_of
 
 
 def read_levels(column: Labels, rows: Ints, what: str) -> tuple[str, ...]:
@@ -62,9 +81,11 @@ def read_levels(column: Labels, rows: Ints, what: str) -> tuple[str, ...]:
     if not column.declared:
         _refuse_objects(column, what)
         _refuse_disguised_values(counts, what)
-    if len(counts) >= max(NEARLY_ALL * len(codes), FEWEST_IDS):
+    present = int(tally.sum())
+    fewest = FEWEST_IDS if present >= NEARLY_ALL * len(codes) else FEWEST_SPARSE_IDS
+    if len(counts) >= max(NEARLY_ALL * present, fewest):
         raise ValueError(
-            f"{what} has {len(counts):,} distinct values in {len(codes):,} rows, such as "
+            f"{what} has {len(counts):,} distinct values in {present:,} rows, such as "
             f"{next(iter(counts))!r}, so it looks like an id; drop it, or group its values"
         )
     if column.declared:
@@ -93,13 +114,20 @@ def _refuse_disguised_values(counts: dict[str, int], what: str) -> None:
     short = [value for value in values if len(value) <= 40]
     if mostly(dates := [value for value in short if DATE.fullmatch(value)]):
         raise dates_refused(what, dates[0])
-    if mostly(unsplit := [v for v in values if re.search(r"\d[;\t|]|[;\t|]-?\d", v)]):
+    unsplit = [value for value in values if re.search(r"\d[;\t|]|[;\t|]-?\d", value)]
+    if mostly(unsplit) and (len(values) > MOST_CODES or re.search(r"[;|]|\\t", what)):
         raise ValueError(
             f"{what} holds values such as {unsplit[0]!r}, which look like whole rows of a file; "
             "read the file again with its separator, for instance sep=';'"
         )
+    bands = {value for value in short if BAND.fullmatch(value)}
     numbers = [value for value in short if NUMBER.fullmatch(value)]
-    measurements = [value for value in short if MEASUREMENT.fullmatch(value)]
+    # "0", "1" and ">1" are bands, but "<0.5" among many numbers is a detection limit.
+    if bands and len(set(numbers) - bands) <= MOST_DOSES:
+        return
+    measurements = [v for v in short if MEASUREMENT.fullmatch(v) and not ORDINAL.fullmatch(v)]
+    if len({found[1] for found in map(LETTERED.fullmatch, measurements) if found}) > 1:
+        measurements = []
     if mostly(numbers) or (len(measurements) > MOST_DOSES and mostly(measurements)):
         example = next((value for value in counts if not _is_plain_number(value)), values[0])
         raise ValueError(
@@ -124,3 +152,13 @@ def _refuse_misspellings(counts: dict[str, int], what: str) -> None:
                 f"{what} has the values {quoted(values)}, which differ only in letter case, "
                 f"spacing or markup; spell them alike, or {DECLARE}"
             )
+
+
+def reading_order(levels: Sequence[str]) -> list[int]:
+    """The levels' places, with bands such as "<5", "5-10" and ">10" from low to high."""
+    numbers = [re.search(r"-?\d+(\.\d+)?", level.replace(",", "")) for level in levels]
+    if not any(map(BAND.fullmatch, levels)) or not all(numbers):
+        return list(range(len(levels)))
+    bounds = [float(number[0]) for number in numbers if number]
+    sides = [(level[0] in ">≥") - (level[0] in "<≤") for level in levels]
+    return sorted(range(len(levels)), key=lambda place: (bounds[place], sides[place]))

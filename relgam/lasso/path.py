@@ -12,10 +12,11 @@ SMALLEST_RATIO = 1e-6  # the core's floor on lambda_min_ratio
 
 @dataclass(frozen=True)
 class AutoLambdas:
-    """A geometric sequence from the smallest lambda that selects nothing; it may end early."""
+    """A geometric sequence from the smallest lambda that selects nothing."""
 
     count: int
     step: float
+    ends_early: bool = True  # by glmnet's rules, once the fit stops improving
 
     @classmethod
     def down_to(cls, ratio: float, count: int) -> "AutoLambdas":

@@ -56,9 +56,19 @@ def _damped_step(information: Floats, score: Floats) -> Array:
     return np.linalg.solve(information + damping * np.eye(len(score)), score)
 
 
+def _information(problem: Problem, link: Floats, x: Floats) -> Floats:
+    response = problem.response
+    information = problem.family.information(response, response.eta(link)[0], response.weights)
+    matrix = (x.T * information.diagonal) @ x
+    if information.coupling:
+        tied = information.coupling(x.T)
+        matrix -= tied @ tied.T
+    return matrix
+
+
 def _least_squares(problem: Problem, x: Floats) -> Refit:
     response, no_link = problem.response, np.zeros((len(x), 1))
-    information = problem.family.information(response, no_link, x)
+    information = _information(problem, no_link, x)
     score = x.T @ (response.weights * problem.family.residual(response, no_link)[:, 0])
 
     def refit(active: Ints, start: Floats) -> Floats:
@@ -78,7 +88,7 @@ def _newton(problem: Problem, all_x: Floats) -> Refit:
         deviance = family.deviance(response, link)[0]
         for _ in range(NEWTON_STEPS):
             score = x.T @ (response.weights * family.residual(response, link)[:, 0])
-            step = _damped_step(family.information(response, link, x), score)
+            step = _damped_step(_information(problem, link, x), score)
             change = x @ step[:, None]
             if np.abs(change).max() < CONVERGED:
                 return coefs + step

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from relgam.lasso import gram
+from relgam.lasso.ending import carried_on, gain_in_sight
 from relgam.lasso.path import AutoLambdas, Path, first
 from relgam.lasso.route import Fold, Lasso, Route
 from relgam.runtime.arrays import Floats, Ints
@@ -18,9 +19,14 @@ CHEAP_GRAM_COLUMNS = 150
 
 
 def select_by_cv(
-    lasso: Lasso, kind: type[Route], lambdas: AutoLambdas, labels: Ints, early_stop: bool
+    lasso: Lasso,
+    kind: type[Route],
+    lambdas: AutoLambdas,
+    labels: Ints,
+    early_stop: bool,
+    most: int | None = None,
 ) -> Path:
-    """The one-lambda path that cross-validation chooses."""
+    """The one-lambda path that cross-validation chooses, among at most ``most`` lambdas."""
     problem = lasso.problem
     folds = lasso.workers.map(
         lambda label: lasso.fold(labels == label),
@@ -32,24 +38,38 @@ def select_by_cv(
     route = kind(lasso, folds)
     if not (route.largest_lambda and folds):
         return route.path(first(lambdas, 1))
-    loss = _total_loss(lasso, route, folds, lambdas, early_stop)
-    path = route.path(first(lambdas, int(loss.argmin()) + 1))
-    # Lambdas past the end of the path on all rows are not candidates.
-    return path.take([int(loss[: len(path)].argmin())])
+    measure = problem.family.measures()["deviance"]
+    while True:
+        losses = _losses(lasso, route, folds, lambdas, early_stop)
+        loss = losses.sum(axis=0)
+        path = route.path(first(lambdas, int(loss.argmin()) + 1))
+        # Lambdas past the end of the path on all rows are not candidates.
+        best = int(loss[: len(path)].argmin())
+        if len(path) == len(lambdas) or len(path) <= loss.argmin() or _is_level(loss[best:]):
+            weight = measure.weight(problem.response)
+            gain = gain_in_sight(path.lambdas, losses[:, : len(path)], weight, measure)
+            if longer := carried_on(lambdas, path, gain, problem.family, most):
+                lambdas = longer
+                continue
+        return path.take([best])
 
 
-def _total_loss(
+def _is_level(loss: Floats) -> bool:
+    """As it is once every fold's path has ended."""
+    return bool(np.ptp(loss) <= 1e-9 * abs(loss[0]))
+
+
+def _losses(
     lasso: Lasso, route: Route, folds: list[Fold], lambdas: AutoLambdas, early_stop: bool
 ) -> Floats:
-    """The folds' loss at each lambda, as far as it is needed to find the minimum."""
+    """Each fold's loss at each lambda, as far as it is needed to find the minimum."""
     count = _first_stretch(lasso, lambdas, route.largest_lambda) if early_stop else len(lambdas)
     while True:
         count = min(count, len(lambdas))
         losses = _fold_losses(lasso, route, folds, lambdas, count)
-        total = losses.sum(axis=0)
-        best = int(total.argmin())
+        best = int(losses.sum(axis=0).argmin())
         if count == len(lambdas) or _is_past_minimum(losses, best):
-            return total
+            return losses
         count = max(count, best + PATIENCE) + LEAST_EXTENSION
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from relgam.features.basis import Basis
 from relgam.features.interactions import Products
-from relgam.features.linear import LinearColumns
+from relgam.features.linear import GAP, NUMBER, LinearColumns
 from relgam.inputs.schema import Schema
 from relgam.runtime.arrays import Ints, require, require_ints
 
@@ -55,7 +55,7 @@ class Catalog:
 
     def row_names(self, schema: Schema, linear: LinearColumns) -> list[str]:
         columns = [
-            schema.names[feature] + (f"[{schema.levels[feature][level]}]" if level >= 0 else "")
+            _column_name(schema, feature, level)
             for feature, level in zip(linear.feature.tolist(), linear.level.tolist(), strict=True)
         ]
         built, numbered = [], 0
@@ -72,6 +72,13 @@ class Catalog:
                 built.append(f"{label}{numbered}({', '.join(names)})")
                 numbered += 1
         return columns + built
+
+
+def _column_name(schema: Schema, feature: int, level: int) -> str:
+    if level == NUMBER:
+        return schema.names[feature]
+    label = schema.gap_label(feature) if level == GAP else schema.levels[feature][level]
+    return f"{schema.names[feature]}[{label}]"
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,11 @@ class Coefficients:
     intercepts: Floats  # (lambdas,)
     coefs: Floats  # (columns, lambdas)
 
+    @classmethod
+    def side_by_side(cls, each: list["Coefficients"]) -> "Coefficients":
+        intercepts = np.concatenate([at.intercepts for at in each])
+        return cls(each[0].basis, intercepts, np.hstack([at.coefs for at in each]))
+
     def without_zeros(self) -> "Coefficients":
         used = np.flatnonzero(self.coefs.any(axis=1))
         return Coefficients(self.basis.take(used), self.intercepts, self.coefs[used])

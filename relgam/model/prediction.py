@@ -1,78 +1,147 @@
 """Predictions for new rows, at a cost in proportion to the terms in the model."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relgam.families import FAMILIES
-from relgam.families.base import LARGEST_EXPONENT
+from relgam.families.base import bounded_exp
 from relgam.inputs import scalars, vectors
+from relgam.inputs.columns import is_pandas
 from relgam.inputs.limits import require_memory
 from relgam.inputs.tables import as_table
 from relgam.lasso.path import Interpolation
 from relgam.model.coefficients import Coefficients
+from relgam.model.reading import Reading
 from relgam.model.requests import check_blend, coefficients_at
 from relgam.model.state import FitState
+from relgam.model.summaries import Baseline
+from relgam.model.training import Training
 from relgam.runtime.arrays import Array, Floats
+from relgam.runtime.errors import warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def check_type(training: Training, kind: str) -> None:
+    family = training.family
+    kinds = [
+        "link",
+        "response",
+        "terms",
+        *["class"] * family.has_classes,
+        *["risk"] * family.has_survival,
+    ]
+    scalars.choice(kind, f"type for family={family.name!r}", kinds)
 
 
 def predict(state: FitState, at: Coefficients, xnew: Any, kind: str, newoffset: Any) -> Array:
-    family = FAMILIES[state.family]
-    kinds = ["link", "response", *["class"] * family.has_classes]
-    scalars.choice(kind, f"type for family={family.name!r}", kinds)
-    link = _link(state, at, xnew, newoffset)
+    training = state.training
+    if kind == "risk":
+        at = Coefficients(at.basis, np.full_like(at.intercepts, -training.mean_offset), at.coefs)
+    link = _link(training, at, xnew, newoffset)
     if kind == "class":
-        return np.array(state.classes)[(link > 0).astype(np.intp)]
-    return link if kind == "link" else family.mean(link)
+        return np.array(training.classes)[(link > 0).astype(np.intp)]
+    if kind == "link":
+        return link
+    values = training.family.mean(link)
+    if kind == "response" and training.family.has_survival and (np.abs(link) > 700).any():
+        warn("exp(link) is too large or too small to hold; use type='risk', which is centred")
+    return values
+
+
+def terms_table(reading: Reading, xnew: Any, newoffset: Any) -> pd.DataFrame:
+    import pandas as pd
+
+    terms = np.flatnonzero(reading.importances).tolist()
+    needed = reading.features_of(terms)
+    values = reading.training.schema.read(xnew, needed)
+    offset = read_offset(reading.training, xnew, newoffset, len(values))
+    require_memory(8.0 * len(values) * len(reading.names), "the terms", "pass fewer rows")
+    names = list(reading.names)
+    for name in ["offset"] * reading.training.has_offset + ["constant"]:
+        while name in names:
+            name += "'"
+        names.append(name)
+    table = np.zeros((len(values), len(names)), order="F")
+    for term in terms:
+        own = values[:, np.searchsorted(needed, reading.features(term))]
+        table[:, term] = reading.mean(term, own)
+    table[:, len(reading.names)] = offset
+    table[:, -1] = reading.constant
+    return pd.DataFrame(table, columns=names, index=row_index(xnew), copy=False)
+
+
+def row_index(xnew: Any) -> Any:
+    return xnew.index if is_pandas(xnew, "DataFrame") else None
 
 
 def cumulative_hazard(
     state: FitState, xnew: Any, times: Any, s: float, newoffset: Any, blend: float | None
 ) -> Floats:
-    if state.baseline is None:
-        raise ValueError(
-            f"survival curves need family='cox', but this fit is {state.family!r}; use predict"
-        )
-    times = (
-        state.baseline.times if times is None else scalars.number_list(times, "times", 0, np.inf)
-    )
+    baseline, times = survival_times(state.training, state.baseline, times)
     at = coefficients_at(state, s, blend)
     # The baseline belongs to centred columns, which keeps large means out of the exponent.
-    link = _link(state, Coefficients(at.basis, np.zeros(1), at.coefs), xnew, newoffset)
+    link = _link(state.training, Coefficients(at.basis, np.zeros(1), at.coefs), xnew, newoffset)
     require_memory(24.0 * len(link) * len(times), "the survival curves", "pass fewer times or rows")
     between = Interpolation(state.model.lambdas, np.ravel(s).astype(np.float64))
-    log_hazard = link + state.baseline.at(times, between, check_blend(state, blend))
-    return np.exp(np.minimum(log_hazard, LARGEST_EXPONENT))
+    curve = baseline.curve(between, check_blend(state, blend))
+    return bounded_exp(link + baseline.at(curve, times, 0))
 
 
-def read_term_features(state: FitState, term: int, x: Any) -> Floats:
+def survival_times(
+    training: Training, baseline: Baseline | None, times: Any
+) -> tuple[Baseline, Floats]:
+    if baseline is None:
+        raise ValueError(
+            f"survival curves need family='cox', but this fit is {training.family.name!r}; "
+            "use predict"
+        )
+    if times is None:
+        return baseline, np.unique(baseline.times)
+    return baseline, scalars.number_list(times, "times", 0, np.inf)
+
+
+def read_term_features(reading: Reading, term: int, x: Any) -> Floats:
     """From the whole table, or from the one column of a term in one feature."""
-    schema, features = state.schema, np.array(state.terms.features(term))
+    schema, features = reading.training.schema, np.array(reading.features(term))
+    used = features if reading.importances[term] else features[:0]
     table = as_table(x, "x")
     if table.shape[1] > 1 or len(features) > 1:
-        return schema.read(x, features, "x")
+        return schema.read(x, features, "x", used)
     name = schema.names[term]
     if table.names and table.names[0] != name and table.names[0] in schema.position_of:
         raise ValueError(f"x is the column {table.names[0]!r}, but j is {name!r}; pass that column")
-    return schema.read_columns(table, np.arange(1), features)
+    values = schema.read_columns(table, np.arange(1), features)
+    schema.warn_of_new_gaps(values[:, : len(used)], used, "x")
+    return values
 
 
-def _link(state: FitState, at: Coefficients, xnew: Any, newoffset: Any) -> Floats:
-    if state.has_offset and newoffset is None:
+def read_offset(training: Training, xnew: Any, newoffset: Any, rows: int) -> Floats:
+    if training.has_offset and newoffset is None:
         raise ValueError(
             "the model was fitted with an offset, so it needs newoffset; pass a value for each "
             "row, or 0 to leave the offset out"
         )
-    if newoffset is not None and not state.has_offset:
+    if newoffset is None:
+        return np.zeros(rows)
+    if not training.has_offset:
         raise ValueError(
             "newoffset was passed, but the model was fitted without an offset; drop it"
         )
+    vectors.require_same_order({"xnew": xnew, "newoffset": newoffset})
+    return vectors.read_offset(newoffset, "newoffset", rows)
+
+
+def _link(training: Training, at: Coefficients, xnew: Any, newoffset: Any) -> Floats:
     at = at.without_zeros()
-    values = state.schema.read(xnew, at.basis.features_read)
+    values = training.schema.read(xnew, at.basis.features_read)
+    offset = read_offset(training, xnew, newoffset, len(values))
     cells = len(values) * len(at.intercepts)
     require_memory(16.0 * cells, "the predictions", "pass fewer rows or values of s")
     link = at.link(values)
-    if newoffset is not None:
-        vectors.require_same_order({"xnew": xnew, "newoffset": newoffset})
-        link += vectors.read_offset(newoffset, "newoffset", len(link))[:, None]
+    if training.has_offset:
+        link += offset[:, None]
     return link

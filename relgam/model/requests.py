@@ -7,6 +7,7 @@ import numpy as np
 
 from relgam.inputs import scalars
 from relgam.model.coefficients import Coefficients
+from relgam.model.reading import PathReading, Reading
 from relgam.model.state import FitState
 
 
@@ -43,10 +44,14 @@ def one_lambda(state: FitState, index: int | None, s: Any) -> Any:
     return s
 
 
-def find_term(state: FitState, key: Any, argument: str) -> int:
-    names, features = state.terms.names, len(state.schema)
-    if isinstance(key, str) and key in names[features:]:
+def reading_at(state: FitState, index: int | None, s: Any, blend: float | None) -> PathReading:
+    return PathReading(state, coefficients_at(state, one_lambda(state, index, s), blend))
+
+
+def find_term(reading: Reading, key: Any, argument: str) -> int:
+    names, schema = reading.names, reading.training.schema
+    if isinstance(key, str) and key in names[len(schema) :]:
         return names.index(key)
-    if isinstance(key, numbers.Integral) and features <= int(key) < len(names):
+    if isinstance(key, numbers.Integral) and len(schema) <= int(key) < len(names):
         return int(key)
-    return state.schema.feature(key, argument)
+    return schema.feature(key, argument)

@@ -6,94 +6,66 @@ from functools import cached_property
 
 import numpy as np
 
-from relgam.families import FAMILIES
 from relgam.inputs.folds import Folds
-from relgam.inputs.schema import Schema
+from relgam.inputs.settings import BLENDS
 from relgam.model.catalog import Catalog, Terms
-from relgam.model.coefficients import Coefficients, Model
-from relgam.model.summaries import HISTOGRAM_BINS, Baseline, Correlations
-from relgam.runtime.arrays import Array, Floats, Ints, require, require_floats, require_ints
-
-Label = str | bool | int | float
+from relgam.model.coefficients import Model
+from relgam.model.summaries import Baseline, Correlations
+from relgam.model.training import Training
+from relgam.runtime.arrays import Floats, Ints, require, require_floats, require_ints
 
 
 @dataclass(frozen=True, eq=False)
 class FitState:
-    family: str
-    schema: Schema
-    classes: tuple[Label, ...]
-    has_offset: bool
+    training: Training
     folds: Folds
     gamma: float
     df: float
     blend: float
+    nl_maker: str
     step1_nz: Ints
     model: Model
     dev_ratio: Floats
     catalog: Catalog
     correlations: Correlations
-    histograms: Array
     baseline: Baseline | None
 
     @cached_property
     def terms(self) -> Terms:
-        return Terms.of(self.schema, self.model.basis.linear, self.catalog)
-
-    def importances(self, at: Coefficients) -> Floats:
-        """Each term's sd on the training rows, at one lambda."""
-        return self.correlations.term_sds(
-            at.coefs[:, 0], self.terms.of_column, len(self.terms.names)
-        )
-
-    def term_kinds(self, at: Coefficients) -> list[str]:
-        terms, features = self.terms, len(self.schema)
-        kinds = ["zero"] * len(terms.names)
-        for column in np.flatnonzero(at.coefs[:, 0]):  # linear columns come first
-            term = terms.of_column[column]
-            if term >= features:
-                kinds[term] = terms.joint_kinds[term - features]
-            else:
-                kinds[term] = "linear" if column < len(at.basis.linear_used) else "nonlinear"
-        return kinds
-
-    def term_values(self, term: int, values: Floats, at: Coefficients) -> Floats:
-        """A term at rows that give the values of its own features."""
-        columns = np.flatnonzero(self.terms.of_column == term)
-        basis, coefs = at.basis.take(columns), at.coefs[columns]
-        read = np.searchsorted(self.terms.features(term), basis.features_read)
-        return basis.times(values[:, read], coefs) + basis.origin_shift @ coefs
+        return Terms.of(self.training.schema, self.model.basis.linear, self.catalog)
 
     def check(self) -> None:
-        require(self.family in FAMILIES, "family")
-        family, basis = FAMILIES[self.family], self.model.basis
-        self.schema.check()
-        basis.linear.check(self.schema.level_counts)
+        training, basis = self.training, self.model.basis
+        training.check()
+        basis.linear.check(training.schema.level_counts, training.schema.gaps)
         self.model.check()
         self.folds.check()
         self.catalog.check(basis)
         self.correlations.check(len(basis))
-        require(len(self.classes) == 2 * family.has_classes, "classes")
         require(0 <= self.blend <= 1 and 0 <= self.gamma <= 1 and self.df >= 2, "settings")
-        require_ints(self.step1_nz, (self.step1_nz.size,), 0, len(self.schema), "Step 1's picks")
+        require_ints(
+            self.step1_nz, (self.step1_nz.size,), 0, len(training.schema), "Step 1's picks"
+        )
         require_floats(self.dev_ratio, self.model.lambdas.shape, "deviance ratios")
-        require(self.histograms.dtype == np.uint8, "histograms")
-        require(self.histograms.shape == (len(basis.linear), HISTOGRAM_BINS), "histograms")
-        require((self.baseline is not None) == family.has_survival, "baseline hazard")
+        require((self.baseline is not None) == training.family.has_survival, "baseline hazard")
         if self.baseline is not None:
-            self.baseline.check(self.model)
+            blends = len(BLENDS) if self.model.is_relaxed else 1
+            self.baseline.check(blends, len(self.model.lambdas), len(training.strata))
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Cross-validation's scores for one combination of gamma, df and blend."""
+    """Cross-validation's scores for one combination of gamma, df, blend and smoother."""
 
     gamma: float
     df: float
     blend: float
+    nl_maker: str
     lambdas: Floats
     cvm: Floats
     cvse: Floats
     nzero_feat: Ints
+    dev_ratio: Floats | None  # held out; a file of format 1 may not tell
 
     def best_index(self, maximise: bool) -> int:
         return int(self.cvm.argmax() if maximise else self.cvm.argmin())
@@ -106,6 +78,8 @@ class Curve:
         shape = (max(self.lambdas.size, 1),)
         for values in (self.lambdas, self.cvm, self.cvse):
             require_floats(values, shape, "cross-validation scores", largest=np.inf)
+        if self.dev_ratio is not None:
+            require_floats(self.dev_ratio, shape, "cross-validation scores", largest=np.inf)
         require_ints(self.nzero_feat, shape, 0, 2**31, "model sizes")
 
 
@@ -123,6 +97,7 @@ class CVState:
     curves: tuple[Curve, ...]
     chosen: int
     fit_preval: Floats | None
+    splits: int
 
     def check(self) -> None:
         self.fit.check()

@@ -1,43 +1,23 @@
-"""What a fit keeps of its training rows: enough for importances, plots and survival curves."""
+"""What a fit keeps of its training rows: enough for importances and survival curves."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from relgam.families.cox import Cox
 from relgam.families.response import Response
-from relgam.features.linear import LinearColumns
 from relgam.inputs.settings import BLENDS
 from relgam.lasso.path import Interpolation
 from relgam.lasso.problem import Design
-from relgam.model.coefficients import Model
 from relgam.runtime.arrays import (
-    BLOCK_CELLS,
-    Array,
     Floats,
     Ints,
     require,
     require_floats,
     require_ints,
     row_blocks,
-    spans,
 )
-from relgam.runtime.workers import Workers
-
-HISTOGRAM_BINS = 40
-
-
-def histograms(linear: LinearColumns, z: Floats, shares: Floats, workers: Workers) -> Array:
-    from relgam.features import column_kernels
-
-    scale = np.where(linear.scale > 0, linear.scale, np.inf)
-    low, high = (linear.low - linear.centre) / scale, (linear.high - linear.centre) / scale
-    out = np.empty((len(linear), HISTOGRAM_BINS), dtype=np.uint8)
-
-    def count(block: slice) -> None:
-        column_kernels.histograms(z[:, block].T, low[block], high[block], shares, out[block])
-
-    workers.map(count, spans(len(linear), BLOCK_CELLS // len(z)), z.size // 50)
-    return out
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,30 +60,41 @@ class Correlations:
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """Breslow's cumulative hazard of a row at the training means, at each blend and lambda."""
+    """The cumulative hazard of a row at the training means, at each blend and lambda."""
 
-    times: Floats
+    times: Floats  # rising within each stratum
+    stratum: Ints
     log_hazard: Floats  # (1 or all blends, event times, lambdas)
 
     @classmethod
-    def of(cls, model: Model, design: Design, columns: Ints, response: Response) -> "Baseline":
-        risk_sets, blends = response.risk_sets, BLENDS if model.is_relaxed else (1.0,)
-        log_hazard = np.empty((len(blends), len(risk_sets.event_times), len(model.lambdas)))
-        for place, blend in enumerate(blends):
-            link = design.times(columns, model.at(model.lambdas, blend).coefs)
-            log_hazard[place] = risk_sets.log_cumulative_hazard(link + response.offset[:, None])
-        return cls(risk_sets.event_times, log_hazard)
+    def of(cls, family: Cox, response: Response, links: Iterable[Iterable[Floats]]) -> "Baseline":
+        """``links`` gives, for each blend, the centred (rows, lambdas) link a block at a time."""
+        log_hazard = [
+            np.hstack([family.log_cumulative_hazard(response, link) for link in blocks])
+            for blocks in links
+        ]
+        sets = response.risk_sets
+        return cls(sets.times, sets.stratum, np.stack(log_hazard))
 
-    def at(self, times: Floats, between: Interpolation, blend: float) -> Floats:
+    def curve(self, between: Interpolation, blend: float) -> Floats:
         """The log cumulative hazard at one lambda; a polynomial passes through the blends."""
         curves = between(self.log_hazard)[:, :, 0]
         nodes = BLENDS if len(curves) > 1 else (1.0,)
         shares = [np.prod([(blend - b) / (a - b) for b in nodes if b != a]) for a in nodes]
-        curve = np.maximum.accumulate(np.array(shares) @ curves)
-        return np.append(-np.inf, curve)[np.searchsorted(self.times, times, side="right")]
+        return np.array(shares) @ curves
 
-    def check(self, model: Model) -> None:
-        count, blends = self.times.size, len(BLENDS) if model.is_relaxed else 1
+    def at(self, curve: Floats, times: Floats, stratum: int) -> Floats:
+        """One stratum's part of a curve, as a step function of these times."""
+        own = slice(*np.searchsorted(self.stratum, [stratum, stratum + 1]))
+        steps = np.append(-np.inf, np.maximum.accumulate(curve[own]))
+        return steps[np.searchsorted(self.times[own], times, side="right")]
+
+    def check(self, blends: int, lambdas: int, strata: int) -> None:
+        count = self.times.size
         require_floats(self.times, (count,), "event times")
-        require(count and (np.diff(self.times) > 0).all(), "event times")
-        require_floats(self.log_hazard, (blends, count, len(model.lambdas)), "baseline hazard")
+        require_ints(self.stratum, (count,), 0, max(strata, 1), "strata")
+        later = np.diff(self.stratum)
+        require(
+            count and ((later > 0) | (later == 0) & (np.diff(self.times) > 0)).all(), "event times"
+        )
+        require_floats(self.log_hazard, (blends, count, lambdas), "baseline hazard")

@@ -20,15 +20,22 @@ def shortened(name: str, limit: int = LONGEST_NAME) -> str:
     return name if len(name) <= limit else name[: limit - 1] + "…"
 
 
-def panels(ax: Any, count: int, size: tuple[float, float]) -> Array:
-    """The user's axes, or ``count`` new ones of this size in a grid, as a flat array."""
+def panels(
+    ax: Any, count: int, size: tuple[float, float], needs: list[float] | None = None
+) -> Array:
+    """The user's axes, or ``count`` new ones of this size in a grid, as a flat array.
+
+    A column of the grid is widened to the most that its panels need.
+    """
     if ax is None:
         import matplotlib.pyplot as plt
 
         across = count if count <= 3 else math.ceil(math.sqrt(count))
         down = math.ceil(count / across)
-        figure = plt.figure(figsize=(size[0] * across, size[1] * down), layout="constrained")
-        ax = [figure.add_subplot(down, across, place + 1) for place in range(count)]
+        widths = [max([size[0], *(needs or [])[column::across]]) for column in range(across)]
+        figure = plt.figure(figsize=(sum(widths), size[1] * down), layout="constrained")
+        grid = figure.add_gridspec(down, across, width_ratios=widths)
+        ax = [figure.add_subplot(grid[place]) for place in range(count)]
         for new in ax:
             new.spines[["top", "right"]].set_visible(False)
     axes = np.array(ax, dtype=object).ravel()

@@ -36,11 +36,7 @@ def plot_cv_curve(state: CVState, sign_lambda: int, ax: Any) -> Axes:
             dashes = ("-", "--", "-.")[place % 3]
             style = {"color": colours[place], "linestyle": dashes, "label": _describe(state, rival)}
         ax.plot(sign_lambda * canvas.log_lambdas(rival.lambdas), rival.cvm, linewidth=1.1, **style)
-    for index, name, dashes in (
-        (chosen.best_index(state.maximise), r"$\lambda_{\min}$", "--"),
-        (chosen.one_se_index(state.maximise), r"$\lambda_{\mathrm{1se}}$", ":"),
-    ):
-        ax.axvline(x[index], color="0.2", linestyle=dashes, linewidth=1, label=name)
+    mark_chosen_lambdas(ax, state, sign_lambda)
 
     # An overfitted tail can be orders of magnitude worse, and would flatten the part that matters.
     ceiling = 4 * (chosen.cvm[0] + chosen.cvse[0])
@@ -56,15 +52,28 @@ def plot_cv_curve(state: CVState, sign_lambda: int, ax: Any) -> Axes:
     return ax
 
 
+def mark_chosen_lambdas(ax: Axes, state: CVState, sign_lambda: int = 1) -> list[Any]:
+    chosen = state.curves[state.chosen]
+    x = sign_lambda * canvas.log_lambdas(chosen.lambdas)
+    return [
+        ax.axvline(x[index], color="0.2", linestyle=dashes, linewidth=1, label=name)
+        for index, name, dashes in (
+            (chosen.best_index(state.maximise), r"$\lambda_{\min}$", "--"),
+            (chosen.one_se_index(state.maximise), r"$\lambda_{\mathrm{1se}}$", ":"),
+        )
+    ]
+
+
 def _rivals(state: CVState) -> list[Curve]:
-    """Best first: each other gamma and df at its best blend, or else the other blends."""
+    """Best first: each other setting at its best blend, or else the other blends."""
     ranked = [state.curves[place] for place in best_first(state.curves, state.maximise)]
-    best: dict[tuple[float, float], Curve] = {}
+    best: dict[tuple[float, float, str], Curve] = {}
     for curve in ranked:
-        best.setdefault((curve.gamma, curve.df), curve)
+        best.setdefault((curve.gamma, curve.df, curve.nl_maker), curve)
     return (list(best.values()) if len(best) > 1 else ranked)[1:]
 
 
 def _describe(state: CVState, curve: Curve) -> str:
     varied = [n for n in ("gamma", "df", "blend") if len({getattr(c, n) for c in state.curves}) > 1]
-    return ", ".join(f"{name} {getattr(curve, name):g}" for name in varied)
+    smoother = [curve.nl_maker] * (len({c.nl_maker for c in state.curves}) > 1)
+    return ", ".join(smoother + [f"{name} {getattr(curve, name):g}" for name in varied])

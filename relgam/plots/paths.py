@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from relgam.inputs.settings import as_keys
 from relgam.model.coefficients import Coefficients
+from relgam.model.reading import PathReading
 from relgam.model.requests import find_term, path_position
 from relgam.model.state import FitState
 from relgam.plots import canvas
@@ -28,10 +29,14 @@ def plot_paths(
     term, coefs = state.terms.of_column, at.coefs[:, steps]
     shown = coefs.any(axis=1)
     if which is not None:
-        shown &= np.isin(term, [find_term(state, key, "which") for key in as_keys(which)])
+        shown &= np.isin(
+            term, [find_term(PathReading(state, at), key, "which") for key in as_keys(which)]
+        )
     # A term keeps its colour and line style in both panels.
     style_of = np.searchsorted(np.unique(term[shown]), term)
-    names = np.array(state.catalog.row_names(state.schema, at.basis.linear))[state.catalog.rows]
+    names = np.array(state.catalog.row_names(state.training.schema, at.basis.linear))[
+        state.catalog.rows
+    ]
     is_linear = np.arange(len(term)) < len(at.basis.linear_used)
     x = canvas.log_lambdas(state.model.lambdas)[steps]
 

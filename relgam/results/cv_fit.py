@@ -1,4 +1,4 @@
-"""The object that cv_rgam returns, and the loading of either kind of fit."""
+"""The object that cv_rgam returns."""
 
 from __future__ import annotations
 
@@ -36,10 +36,12 @@ class CVRGAMFit:
         The lambdas, the mean held-out score, its standard error, and the mean minus and plus that.
     lambda_min, lambda_1se : float
         The best lambda, and the largest whose score is within a standard error of the best.
-    gamma, df, blend : float
+    cv_dev_ratio : array of shape (lambdas,)
+        The share of the null model's held-out deviance that is explained.
+    gamma, df, blend, nl_maker
         The chosen settings.
     results : DataFrame
-        A row for each combination of gamma, df and blend, scored at its own `lambda_min`.
+        A row for each combination of the settings, scored at its own `lambda_min`.
     nzero_feat, nzero_lin, nzero_nonlin : array of shape (lambdas,)
         The model's sizes.
     name : str
@@ -59,6 +61,10 @@ class CVRGAMFit:
         self.gamma: float = curve.gamma
         self.df: float = curve.df
         self.blend: float = curve.blend
+        self.nl_maker: str = curve.nl_maker
+        self.cv_dev_ratio: Floats | None = (
+            None if curve.dev_ratio is None else curve.dev_ratio.copy()
+        )
         self.lambda_: Floats = curve.lambdas.copy()
         self.lambda_min: float = float(curve.lambdas[self._indices[0]])
         self.lambda_1se: float = float(curve.lambdas[self._indices[1]])
@@ -86,6 +92,7 @@ class CVRGAMFit:
                 "gamma": curve.gamma,
                 "df": curve.df,
                 "blend": curve.blend,
+                "nl_maker": curve.nl_maker,
                 "lambda_min": curve.lambdas[best],
                 "lambda_1se": curve.lambdas[curve.one_se_index(state.maximise)],
                 "cvm": curve.cvm[best],
@@ -115,7 +122,7 @@ class CVRGAMFit:
         newoffset: Any = None,
         *,
         blend: float | None = None,
-    ) -> Array:
+    ) -> Any:
         """Predict for new rows, as `RGAMFit.predict`. `s=None` gives the whole path."""
         return self.glmfit.predict(xnew, self._lambda(s), type, newoffset, blend=blend)
 
@@ -156,6 +163,30 @@ class CVRGAMFit:
         """A row for each term, as `RGAMFit.effects`."""
         return self.glmfit.effects(self._one_lambda(s), blend=blend)
 
+    def contrasts(
+        self, s: float | str = "lambda_1se", values: Any = None, *, blend: float | None = None
+    ) -> pd.DataFrame:
+        """What a change in each kept feature does, as `RGAMFit.contrasts`."""
+        return self.glmfit.contrasts(self._one_lambda(s), values, blend=blend)
+
+    def summary(
+        self,
+        label: bool = False,
+        index: Any = None,
+        which: Any = None,
+        ax: Any = None,
+        *,
+        blend: float | None = None,
+    ) -> Array:
+        """Draw the coefficient paths as `RGAMFit.summary` does, and mark both chosen lambdas."""
+        from relgam.plots.cv_curve import mark_chosen_lambdas
+
+        axes = self.glmfit.summary(label, index, which, ax, blend=blend)
+        for panel in axes:
+            marks = mark_chosen_lambdas(panel, self._state)
+        axes[-1].legend(handles=marks, fontsize="small", loc="upper right", edgecolor="none")
+        return axes
+
     def plot(self, sign_lambda: int = 1, ax: Axes | None = None) -> Axes:
         """Draw the cross-validation curve, and return its axes.
 
@@ -175,13 +206,23 @@ class CVRGAMFit:
         archive.write(self._state, path)
 
     def _table(self) -> tables.TextTable:
-        state, fit = self._state, self.glmfit
+        state = self._state
         settings = tables.settings_text(state.fit)
         settings += f" (the best of {len(state.curves)})" if len(state.curves) > 1 else ""
-        heading = [
-            f"CVRGAMFit: {fit.family}, {fit.p} features, {settings}",
-            f"Measure: {self.name}, over {len(np.unique(self.foldid))} folds",
-        ]
+        heading = tables.data_heading("CVRGAMFit", state.fit.training, settings)
+        heading.append(f"Measure: {self.name}, over {state.splits} folds")
+        if self.cv_dev_ratio is not None:
+            best, sparse = np.round(100 * self.cv_dev_ratio[self._indices], 1) + 0.0
+            heading.append(
+                f"Deviance explained in cross-validation: {best:.1f}% at lambda_min, "
+                f"{sparse:.1f}% at lambda_1se"
+            )
+        kept_at_best, kept = self.nzero_feat[self._indices]
+        if kept_at_best and not kept:
+            heading.append(
+                f"lambda_1se, the default s, keeps nothing, but lambda_min keeps {kept_at_best} "
+                'feature(s); pass s="lambda_min" to see them'
+            )
         columns: dict[str, Array] = {
             "Lambda": self.lambda_,
             "Measure": self.cvm,
@@ -198,23 +239,3 @@ class CVRGAMFit:
 
     def _repr_html_(self) -> str:
         return self._table().html()
-
-
-def load(path: str | os.PathLike[str]) -> RGAMFit | CVRGAMFit:
-    """Open a file written by either kind of fit's `save`. Nothing in the file is executed.
-
-    Raises ValueError if the file is cut off, damaged, foreign, oversized or from a newer format.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile, relgam
-    >>> data = relgam.datasets.simulate("linear", p=20, random_state=0)
-    >>> fit = relgam.rgam(data.x, data.y, random_state=0)
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     fit.save(pathlib.Path(folder, "model.rgam"))
-    ...     again = relgam.load(pathlib.Path(folder, "model.rgam"))
-    >>> bool((again.predict(data.x) == fit.predict(data.x)).all())
-    True
-    """
-    state = archive.read(path)
-    return CVRGAMFit(state) if isinstance(state, CVState) else RGAMFit(state)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relgam.model import prediction
+from relgam.model import contrasts, prediction
 from relgam.model.coefficients import Coefficients
-from relgam.model.requests import coefficients_at, find_term, one_lambda
+from relgam.model.requests import coefficients_at, find_term, one_lambda, reading_at
 from relgam.model.state import FitState
 from relgam.results import tables
 from relgam.runtime.arrays import Array, Bools, Floats, Ints
@@ -39,7 +39,7 @@ class RGAMFit:
         At each lambda, the features in the model: in any way, linearly, and in a built column.
     nzero_feat, nzero_lin, nzero_nonlin : array of shape (lambdas,)
         Their counts.
-    family, p, feature_names, gamma, df, blend
+    family, p, feature_names, gamma, df, blend, nl_maker
         The family, the number of features, their names, and the settings used.
     foldid : array of shape (n,)
         Step 1's folds; passing it back repeats the fit.
@@ -51,20 +51,24 @@ class RGAMFit:
 
     def __init__(self, state: FitState) -> None:
         self._state = state
-        self.family: str = state.family
-        self.p: int = len(state.schema)
-        self.feature_names: list[str] = list(state.schema.names)
+        training = state.training
+        self.family: str = training.family.name
+        self.p: int = len(training.schema)
+        self.feature_names: list[str] = list(training.schema.names)
         self.gamma: float = state.gamma
         self.df: float = state.df
         self.blend: float = state.blend
+        self.nl_maker: str = state.nl_maker
         self.lambda_: Floats = state.model.lambdas.copy()
         self.dev_ratio: Floats = state.dev_ratio.copy()
         self.step1_nz: Ints = state.step1_nz.copy()
         curves = state.catalog.inputs[: state.catalog.curves, 0]
         self.init_nz: Ints = state.model.basis.linear.feature[curves]
         self.foldid: Array = state.folds.foldid
-        self.classes: Array | None = np.array(state.classes) if state.classes else None
-        self.event_times: Floats | None = state.baseline.times.copy() if state.baseline else None
+        self.classes: Array | None = np.array(training.classes) if training.classes else None
+        self.event_times: Floats | None = (
+            np.unique(state.baseline.times) if state.baseline else None
+        )
 
     def __reduce__(self) -> tuple[type, tuple[FitState]]:
         return RGAMFit, (self._state,)
@@ -117,7 +121,7 @@ class RGAMFit:
         newoffset: Any = None,
         *,
         blend: float | None = None,
-    ) -> Array:
+    ) -> Any:
         """Predict for new rows.
 
         Parameters
@@ -125,10 +129,13 @@ class RGAMFit:
         xnew : array or data frame of shape (rows, p)
             Named columns are matched by name, in any order.
         s : float or sequence, optional
-            The lambdas; by default, all of the path's.
-        type : {"link", "response", "class"}
-            The linear predictor; the mean, probability or relative risk; or, for the binomial
-            family, the label.
+            The lambdas; by default, all of the path's, or the last for "terms".
+        type : {"link", "response", "terms", "class", "risk"}
+            "link" is the linear predictor. "response" is the mean or probability, and for Cox
+            exp(link). "terms" is a DataFrame at one lambda, whose rows add up to the link: a
+            column for each term, centred on the training rows, then `offset` if there is one, and
+            `constant`. Binomial: "class" is the label. Cox: "risk" is the hazard relative to
+            that of the average training row's link.
         newoffset : array of shape (rows,), optional
             Required if the model was fitted with an offset.
 
@@ -136,6 +143,9 @@ class RGAMFit:
         -------
         array of shape (rows,) for one value of `s`, else (rows, lambdas)
         """
+        prediction.check_type(self._state.training, type)
+        if type == "terms":
+            return prediction.terms_table(reading_at(self._state, None, s, blend), xnew, newoffset)
         at = coefficients_at(self._state, s, blend)
         values = prediction.predict(self._state, at, xnew, type, newoffset)
         return values[:, 0] if s is not None and np.ndim(s) == 0 else values
@@ -193,21 +203,44 @@ class RGAMFit:
         index, s : optional
             The lambda, by its position in the path or its value; by default the last.
         """
-        state = self._state
-        at = coefficients_at(state, one_lambda(state, index, s), blend)
-        term = find_term(state, j, "j")
-        return state.term_values(term, prediction.read_term_features(state, term, x), at)[:, 0]
+        reading = reading_at(self._state, index, s, blend)
+        term = find_term(reading, j, "j")
+        values = prediction.read_term_features(reading, term, x)
+        return reading.mean(term, values) + reading.origin_shift(term)
 
     def effects(self, s: float | None = None, *, blend: float | None = None) -> pd.DataFrame:
         """A row for each feature, then for each term in several features, at one lambda.
 
         The columns are `kind` ("zero", "linear", "nonlinear", "interaction" or "tree"),
-        `linear_coef` (for a category, its highest level less its lowest), `nonlinear_coef` (the
+        `linear_coef` (NaN for a category in the model: see `contrasts`), `nonlinear_coef` (the
         largest, if a term has several), and `importance`, the term's sd on the training rows.
         By default `s` is the last lambda.
         """
-        at = coefficients_at(self._state, one_lambda(self._state, None, s), blend)
-        return tables.effects_table(self._state, at)
+        return tables.effects_table(reading_at(self._state, None, s, blend))
+
+    def contrasts(
+        self, s: float | None = None, values: Any = None, *, blend: float | None = None
+    ) -> pd.DataFrame:
+        """What a change in each kept feature does, at one lambda: by default the last.
+
+        A number goes from its lower to its upper quartile, or between its two values if it has
+        two. Each level is set against the commonest, and a missing number against the median.
+        In an interaction, the other feature stays at its median or commonest level.
+
+        Parameters
+        ----------
+        values : dict, optional
+            From a feature to its reference, or to a reference and the values to set against it:
+            `{"age": (50, 60, 70), "site": "west"}`. `None` or "missing" stands for a gap.
+
+        Returns
+        -------
+        DataFrame with `feature`, `from`, `to`, `effect` on the link and, for a log link, `ratio`
+        """
+        from relgam.results.contrast_table import contrast_table
+
+        found = contrasts.compare(reading_at(self._state, None, s, blend), values)
+        return contrast_table(found, self._state.training.family)
 
     def plot(
         self,
@@ -224,8 +257,9 @@ class RGAMFit:
     ) -> Array:
         """Draw a panel for each term, and return the axes as a flat array.
 
-        Zero terms are dotted, linear ones dashed and non-linear ones solid. A category gets a
-        point for each level, and a term in several features a surface.
+        Terms are centred on the training rows. Zero terms are dotted, linear ones dashed and
+        non-linear ones solid. Levels, two-valued numbers and "missing" are points, and a term in
+        several features is a surface. An arrow marks a long tail or a rare level that was cut.
 
         Parameters
         ----------
@@ -246,8 +280,8 @@ class RGAMFit:
         """
         from relgam.plots.terms import plot_terms
 
-        at = coefficients_at(self._state, one_lambda(self._state, index, s), blend)
-        return plot_terms(self._state, at, newx, which, rugplot, grid_length, names, ax)
+        reading = reading_at(self._state, index, s, blend)
+        return plot_terms(reading, newx, which, rugplot, grid_length, names, ax)
 
     def summary(
         self,
@@ -274,7 +308,7 @@ class RGAMFit:
 
     def _table(self) -> tables.TextTable:
         state = self._state
-        title = f"RGAMFit: {self.family}, {self.p} features, {tables.settings_text(state)}"
+        heading = tables.data_heading("RGAMFit", state.training, tables.settings_text(state))
         columns = {
             "NonZero": self.nzero_feat,
             "Lin": self.nzero_lin,
@@ -282,7 +316,7 @@ class RGAMFit:
             "%Dev": np.round(self.dev_ratio, 10) + 0.0,
             "Lambda": self.lambda_,
         }
-        return tables.TextTable([title], [str(i) for i in range(len(self.lambda_))], columns)
+        return tables.TextTable(heading, [str(i) for i in range(len(self.lambda_))], columns)
 
     def __repr__(self) -> str:
         return self._table().text()

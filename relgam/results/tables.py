@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relgam.families import FAMILIES
 from relgam.model.coefficients import Coefficients
+from relgam.model.reading import PathReading
 from relgam.model.state import FitState
+from relgam.model.training import Training
 from relgam.runtime.arrays import Array, Floats
+from relgam.runtime.errors import listing
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def intercepts(state: FitState, at: Coefficients) -> Floats:
-    if not FAMILIES[state.family].has_intercept:
+    if not state.training.family.has_intercept:
         return np.zeros(len(at.intercepts))
     return at.intercepts - at.basis.origin_shift @ at.coefs
 
@@ -32,34 +34,52 @@ def beta(state: FitState, at: Coefficients) -> Floats:
 def coefficient_table(state: FitState, at: Coefficients) -> pd.DataFrame:
     import pandas as pd
 
-    names = ["(Intercept)", *state.catalog.row_names(state.schema, at.basis.linear)]
+    names = ["(Intercept)", *state.catalog.row_names(state.training.schema, at.basis.linear)]
     return pd.DataFrame(np.vstack([intercepts(state, at), beta(state, at)]), index=names)
 
 
-def effects_table(state: FitState, at: Coefficients) -> pd.DataFrame:
+def effects_table(reading: PathReading) -> pd.DataFrame:
     import pandas as pd
 
-    terms, linear, values = state.terms, at.basis.linear, beta(state, at)[:, 0]
-    starts = np.searchsorted(linear.feature, np.arange(len(state.schema)))
-    highest = np.maximum.reduceat(values[: len(linear)], starts)
-    lowest = np.minimum.reduceat(values[: len(linear)], starts)
+    state, at, schema = reading.state, reading.at, reading.training.schema
+    terms, values = state.terms, beta(state, at)[:, 0]
     linear_coef, nonlinear_coef = np.zeros((2, len(terms.names)))
-    linear_coef[: len(starts)] = np.where(linear.level[starts] < 0, highest, highest - lowest)
+    linear_coef[: len(schema)] = values[
+        np.searchsorted(reading.linear.feature, np.arange(len(schema)))
+    ]
+    categories = np.flatnonzero(schema.level_counts)  # their levels have no order, so no slope
+    linear_coef[categories] = np.where(reading.importances[categories] > 0, np.nan, 0.0)
 
     built = np.arange(len(at.basis.linear_used), len(at.basis))
     for column in built[np.argsort(np.abs(at.coefs[built, 0]))]:  # the largest is written last
         nonlinear_coef[terms.of_column[column]] = values[state.catalog.rows[column]]
     columns = {
-        "kind": state.term_kinds(at),
+        "kind": reading.kinds,
         "linear_coef": linear_coef,
         "nonlinear_coef": nonlinear_coef,
-        "importance": state.importances(at),
+        "importance": reading.importances,
     }
     return pd.DataFrame(columns, index=pd.Index(terms.names, name="term"))
 
 
+def data_heading(kind: str, training: Training, settings: str) -> list[str]:
+    """The first lines of any fit's printout."""
+    schema, outcome = training.schema, training.family.description
+    outcome += f" (event {training.classes[1]!r})" if training.classes else ""
+    outcome += f" in {len(training.strata)} strata" if training.strata else ""
+    lines = [f"{kind}: {outcome}, {len(schema)} features, {settings}"]
+    if schema.gaps.any():
+        gapped = np.argsort(-schema.gaps, kind="stable")[: np.count_nonzero(schema.gaps)]
+        counts = listing((f"{schema.names[j]} {schema.gaps[j]:,}" for j in gapped), 4)
+        lines.append(
+            f"Missing values: {schema.gaps.sum():,} in {len(gapped)} feature(s) ({counts})"
+        )
+    return lines
+
+
 def settings_text(state: FitState) -> str:
     text = f"gamma {state.gamma:g}, df {state.df:g}"
+    text += f", nl_maker {state.nl_maker}" * (state.nl_maker != "spline")
     text += f", relaxed with blend {state.blend:g}" if state.model.is_relaxed else ""
     kinds = state.terms.joint_kinds
     return text + "".join(f", {kinds.count(kind)} {kind} term(s)" for kind in dict.fromkeys(kinds))

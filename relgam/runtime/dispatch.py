@@ -6,8 +6,9 @@ from concurrent.futures import CancelledError
 from contextlib import closing
 from typing import Any, TypeVar
 
+from relgam.runtime.blas import single_threaded_blas
 from relgam.runtime.progress import Progress
-from relgam.runtime.workers import Workers, single_threaded_blas
+from relgam.runtime.workers import Workers
 
 Shared = TypeVar("Shared")
 Result = TypeVar("Result")

@@ -38,6 +38,13 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
 
+    def add(self, count: int) -> None:
+        """More work than was foreseen."""
+        with self._lock:
+            self._total += count
+            if self._bar is not None:
+                self._bar.total = self._total
+
     def advance(self) -> None:
         with self._lock:
             self._done += 1

@@ -4,11 +4,10 @@ How work is cut up never depends on the number of threads, so neither do the res
 """
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -54,35 +53,3 @@ class Workers:
             except KeyboardInterrupt:
                 self.cancelled.set()
                 raise
-
-
-class _BlasLoan:
-    """Holds BLAS at one thread while any fit runs, and restores it when the last one ends."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._borrowers = 0
-        self._controller: Any = None
-        self._limit: Any = None
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if self._controller is None:
-                from threadpoolctl import ThreadpoolController
-
-                self._controller = ThreadpoolController()
-            if self._borrowers == 0:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._borrowers += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._borrowers -= 1
-                if self._borrowers == 0:
-                    self._limit.restore_original_limits()
-
-
-# BLAS threads on top of ours would oversubscribe the cores and vary the last bits of sums.
-single_threaded_blas = _BlasLoan()

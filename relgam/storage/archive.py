@@ -1,6 +1,7 @@
 """Model files: an uncompressed zip of a JSON manifest and .npy arrays. See docs/saving.md."""
 
 import io
+import itertools
 import json
 import math
 import os
@@ -15,14 +16,16 @@ from relgam.inputs.limits import require_memory
 from relgam.model.state import CVState, FitState
 from relgam.runtime.arrays import Array, require
 from relgam.storage.codec import decode, encode
+from relgam.storage.migrations import MIGRATIONS
 
 FORMAT = "relgam"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
-KINDS: dict[str, type[FitState | CVState]] = {"rgam": FitState, "cv_rgam": CVState}
+State = FitState | CVState
+KINDS: dict[str, type[State]] = {"rgam": FitState, "cv_rgam": CVState}
 
 
-def write(state: FitState | CVState, path: str | os.PathLike[str]) -> None:
+def write(state: State, path: str | os.PathLike[str]) -> None:
     arrays: dict[str, Array] = {}
     kind = next(name for name, kind in KINDS.items() if isinstance(state, kind))
     manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": kind}
@@ -51,7 +54,7 @@ class _NewerFormatError(Exception):
     pass
 
 
-def read(path: str | os.PathLike[str]) -> FitState | CVState:
+def read(path: str | os.PathLike[str]) -> State:
     name, status = repr(os.fspath(path)), os.stat(path)
     if not stat.S_ISREG(status.st_mode):
         raise ValueError(f"{name} is not a file; pass the path that the fit was saved to")
@@ -72,24 +75,46 @@ def read(path: str | os.PathLike[str]) -> FitState | CVState:
             ) from error
 
 
-def _read_archive(archive: zipfile.ZipFile, file_size: int) -> FitState | CVState:
-    unread = {member.filename for member in archive.infolist()}
-    if sum(member.file_size for member in archive.infolist()) > file_size:
-        raise ValueError("its contents are oversized: they claim more bytes than the file has")
+class _Members:
+    """Each is read once, so that a file cannot multiply its own size."""
 
-    def read_member(name: str) -> bytes:
-        unread.remove(name)  # once each, so that a file cannot multiply its own size
-        require(archive.getinfo(name).compress_type == zipfile.ZIP_STORED, "compression")
-        return archive.read(name)
+    def __init__(self, archive: zipfile.ZipFile, file_size: int) -> None:
+        if sum(member.file_size for member in archive.infolist()) > file_size:
+            raise ValueError("its contents are oversized: they claim more bytes than the file has")
+        self._archive, self._added = archive, itertools.count()
+        self._held: dict[str, Array] = {}
+        self.unread = {member.filename for member in archive.infolist()}
 
-    require(MANIFEST in unread, "contents: it has no manifest")
-    manifest = json.loads(read_member(MANIFEST))
+    def read(self, name: str) -> bytes:
+        self.unread.remove(name)
+        require(self._archive.getinfo(name).compress_type == zipfile.ZIP_STORED, "compression")
+        return self._archive.read(name)
+
+    def peek(self, name: str) -> Array:
+        if name not in self._held:
+            self._held[name] = _array(self.read(f"{name}.npy"))
+        return self._held[name]
+
+    def take(self, name: str) -> Array:
+        self.peek(name)
+        return self._held.pop(name)
+
+    def add(self, array: Array) -> str:
+        self._held[name := f"migrated.{next(self._added)}"] = array
+        return name
+
+
+def _read_archive(archive: zipfile.ZipFile, file_size: int) -> State:
+    members = _Members(archive, file_size)
+    require(MANIFEST in members.unread, "contents: it has no manifest")
+    manifest = json.loads(members.read(MANIFEST))
     version = manifest["format_version"]
     require(manifest["format"] == FORMAT and type(version) is int and version >= 1, "format")
     if version > FORMAT_VERSION:
         raise _NewerFormatError(version)
-    kind = KINDS[manifest["kind"]]
-    state = decode(manifest["state"], kind, lambda name: _array(read_member(f"{name}.npy")))
+    for older in range(version, FORMAT_VERSION):
+        MIGRATIONS[older](manifest["state"], manifest["kind"], members)
+    state = decode(manifest["state"], KINDS[manifest["kind"]], members.take)
     state.check()
     return state
 

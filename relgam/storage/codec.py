@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from relgam.families import FAMILIES
+from relgam.families.base import Family
 from relgam.features import SAVED_SHAPES
 from relgam.features.shapes import Shapes
 from relgam.runtime.arrays import Array, require
@@ -29,6 +31,8 @@ def encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:
     if dataclasses.is_dataclass(value):
         fields = (field.name for field in dataclasses.fields(value))
         encoded = {f: encode(getattr(value, f), f"{name}.{f}", arrays) for f in fields}
+        if isinstance(value, Family):
+            return {"name": value.name, **encoded}
         return {"label": value.label, **encoded} if isinstance(value, Shapes) else encoded
     if value is None or isinstance(value, str | int | float):
         return value
@@ -56,6 +60,10 @@ def decode(value: Any, kind: Any, read_array: Callable[[str], Array]) -> Any:
         known = [shapes for shapes in SAVED_SHAPES if shapes.label == value.get("label")]
         require(known, "kind of built column")
         return decode({k: v for k, v in value.items() if k != "label"}, known[0], read_array)
+    if kind is Family:
+        require(isinstance(value, dict) and value.get("name") in FAMILIES, "family")
+        family = type(FAMILIES[value["name"]])
+        return decode({k: v for k, v in value.items() if k != "name"}, family, read_array)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         hints, names = typing.get_type_hints(kind), [f.name for f in dataclasses.fields(kind)]
         require(isinstance(value, dict) and set(value) == set(names), "manifest")

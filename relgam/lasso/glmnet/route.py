@@ -18,6 +18,7 @@ WARM_UP = AutoLambdas(count=42, step=0.8)
 WIDEST_STEP = 0.6
 UNPENALISED_THRESHOLD = 1e-12
 NEARLY_SATURATED = 0.95
+NEARLY_EXACT = 0.9995  # past where the core itself would end a path
 
 
 class GlmnetRoute:
@@ -89,6 +90,8 @@ class GlmnetRoute:
         start = self._start.at(np.array([largest]))
         if largest == 0 or len(lambdas) == 1:
             return start
+        if not lambdas.ends_early:
+            return self._given_path(lambdas.starting_at(largest))
         path = self._solve(lambdas)
         if path.stopped and lambdas.step < WIDEST_STEP:
             return self._given_path(lambdas.starting_at(largest))
@@ -100,7 +103,8 @@ class GlmnetRoute:
         visited = _with_warm_up(lambdas, self.largest_lambda)
         path = self._solve(visited)
         if len(path) == len(visited):
-            path = self._sharpened(path) if lambdas[-1] == 0 else path
+            if lambdas[-1] == 0 or path.dev_ratio[-1] > NEARLY_EXACT:
+                path = self._sharpened(path)
             return path if len(path) == len(lambdas) else path.take(np.isin(visited, lambdas))
 
         stopped = path.stopped or "the fit became perfect"
@@ -118,9 +122,9 @@ class GlmnetRoute:
         return core.solve(problem, columns, self.penalty, lambdas)
 
     def _sharpened(self, path: Path) -> Path:
-        """At lambda 0 users compare us with exact fits, and the usual threshold is too coarse."""
+        """The usual threshold is too coarse for a nearly exact fit, and for lambda 0."""
         columns = np.flatnonzero(np.isfinite(self.penalty))
-        separable = not self.problem.family.is_quadratic and path.dev_ratio[-1] > NEARLY_SATURATED
+        separable = self.problem.family.is_separable and path.dev_ratio[-1] > NEARLY_SATURATED
         if separable or len(columns) >= self.problem.design.shape[0] - 1:
             return path
         sharp = core.solve(self.reduced, columns, self.penalty, path.lambdas, UNPENALISED_THRESHOLD)

@@ -1,0 +1,86 @@
+"""x, y and the other arguments with a value for each row, checked and in plain form."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from relgam.families import FAMILIES
+from relgam.families.base import Family
+from relgam.families.response import Response
+from relgam.inputs import scalars, vectors
+from relgam.inputs.arguments import DataArguments
+from relgam.inputs.blank_rows import BlankRows
+from relgam.inputs.columns import is_pandas
+from relgam.inputs.limits import Size
+from relgam.inputs.schema import Schema, learn_schema
+from relgam.inputs.tables import as_table
+from relgam.runtime.arrays import Array, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The rows that a fit learns from."""
+
+    x: Array  # every row, perhaps the user's own array; categories are coded from 0
+    rows: Ints
+    schema: Schema
+    response: Response  # for ``rows`` alone
+
+    def take(self, which: Array) -> "Data":
+        return replace(self, rows=self.rows[which], response=self.response.take(which))
+
+    def values(self, which: Array, features: Ints) -> Floats:
+        return self.x[np.ix_(self.rows[which], features)].astype(np.float64, copy=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    data: Data
+    family: Family
+    classes: tuple[Any, ...]
+    strata: tuple[str, ...]
+    row_count: int  # of positive weight
+    offset: Floats | None  # for every row
+    blank: BlankRows
+    index: Any  # the rows' labels, if x has them
+
+    def describe_row(self, row: int) -> str:
+        if self.index is None or self.index[row] == row:
+            return str(row)
+        return f"{row} (index {self.index[row]})"
+
+
+def read_observations(given: DataArguments) -> Observations:
+    family = FAMILIES[scalars.choice(given.family, "family", FAMILIES)]
+    refuses_gaps = scalars.choice(given.missing, "missing", ("indicator", "error")) == "error"
+    table = as_table(given.x, "x")
+    n_rows, width = table.shape
+    if not n_rows or not width:
+        raise ValueError(
+            f"x has {n_rows} rows and {width} columns; pass a table with some of each "
+            "(a file that was read with the wrong separator has too few columns)"
+        )
+    Size(n_rows, width).require_room(family)
+
+    blank = BlankRows(np.zeros(n_rows, bool)) if refuses_gaps else BlankRows.find(table, given.y)
+    weights = vectors.read_weights(blank.filled(given.weights, "weights"), "weights", n_rows)
+    weights[blank.mask] = 0.0
+    rows = np.flatnonzero(weights)
+    schema, x = learn_schema(table, rows, refuses_gaps)
+    offset = blank.filled(given.offset, "offset")
+    offset = None if offset is None else vectors.read_offset(offset, "offset", n_rows)
+
+    columns = vectors.read_outcome(blank.filled(given.y, "y"), n_rows)
+    outcome = family.read([column.take(rows) for column in columns])
+    own_offset = np.zeros(len(rows)) if offset is None else offset[rows]
+    family.check_offset(own_offset)
+    response = Response(outcome.y, weights[rows], own_offset, outcome.time)
+    if flaw := family.flaw(response):
+        among = f" in the {len(rows)} row(s) of positive weight" * (len(rows) < n_rows)
+        raise ValueError(f"{flaw}{among}, so there is nothing to model; check y, or add rows")
+    classes = () if outcome.classes is None else tuple(outcome.classes.tolist())
+    index = given.x.index if is_pandas(given.x, "DataFrame") else None
+    return Observations(
+        Data(x, rows, schema, response), family, classes, (), len(rows), offset, blank, index
+    )

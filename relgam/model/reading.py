@@ -1,0 +1,101 @@
+"""One model, term by term: what predictions by term, contrasts and plots are made from."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from relgam.features.linear import GAP, LinearColumns
+from relgam.model.coefficients import Coefficients
+from relgam.model.state import FitState
+from relgam.model.training import Training
+from relgam.runtime.arrays import Floats, Ints
+
+
+class Reading(ABC):
+    """The terms are the features, in order, and then any groups of features that act together."""
+
+    training: Training
+    linear: LinearColumns
+    names: list[str]
+    constant: float  # the link of the average training row, without its offset
+
+    @property
+    @abstractmethod
+    def kinds(self) -> list[str]: ...
+
+    @property
+    @abstractmethod
+    def importances(self) -> Floats:
+        """Each term's sd on the training rows."""
+
+    @abstractmethod
+    def centred(self, term: int, values: Floats) -> Floats:
+        """A (rows, draws) array, at rows that give the values of the term's own features."""
+
+    def mean(self, term: int, values: Floats) -> Floats:
+        return self.centred(term, values).mean(axis=1)
+
+    def features(self, term: int) -> tuple[int, ...]:
+        return (term,)
+
+    def title(self, term: int) -> str:
+        return self.kinds[term].replace("nonlinear", "non-linear")
+
+    def corners(self, feature: int) -> Floats:
+        """Values of the feature at which its curve may turn sharply."""
+        return np.zeros(0)
+
+    @property
+    def kept(self) -> list[int]:
+        return [term for term, kind in enumerate(self.kinds) if kind != "zero"]
+
+    def features_of(self, terms: list[int]) -> Ints:
+        return np.unique([j for term in terms for j in self.features(term)]).astype(np.int64)
+
+    def level_shares(self, feature: int) -> Floats:
+        """The training rows' share in each of the feature's levels, and then in its gaps."""
+        own = slice(*np.searchsorted(self.linear.feature, [feature, feature + 1]))
+        level = self.linear.level[own]
+        return self.linear.centre[own][(level >= 0) | (level == GAP)]
+
+
+class PathReading(Reading):
+    """A path's model at one lambda, which is its only draw."""
+
+    def __init__(self, state: FitState, at: Coefficients) -> None:
+        self.state, self.at, self.terms = state, at, state.terms
+        self.training, self.linear, self.names = state.training, at.basis.linear, state.terms.names
+        self.constant = float(at.intercepts[0])
+
+    @cached_property
+    def kinds(self) -> list[str]:
+        terms, schema = self.terms, self.training.schema
+        kinds = ["zero"] * len(terms.names)
+        for column in np.flatnonzero(self.at.coefs[:, 0]):  # linear columns come first
+            term = terms.of_column[column]
+            if term >= len(schema):
+                kinds[term] = terms.joint_kinds[term - len(schema)]
+            else:
+                is_linear = column < len(self.at.basis.linear_used) or schema.levels[term]
+                kinds[term] = "linear" if is_linear else "nonlinear"
+        return kinds
+
+    @cached_property
+    def importances(self) -> Floats:
+        coefs = self.at.coefs[:, 0]
+        return self.state.correlations.term_sds(coefs, self.terms.of_column, len(self.names))
+
+    def features(self, term: int) -> tuple[int, ...]:
+        return self.terms.features(term)
+
+    def centred(self, term: int, values: Floats) -> Floats:
+        columns = np.flatnonzero(self.terms.of_column == term)
+        basis = self.at.basis.take(columns)
+        read = np.searchsorted(self.features(term), basis.features_read)
+        return basis.times(values[:, read], self.at.coefs[columns])
+
+    def origin_shift(self, term: int) -> float:
+        """What centring took from the term."""
+        columns = self.terms.of_column == term
+        return float(self.at.basis.origin_shift[columns] @ self.at.coefs[columns, 0])

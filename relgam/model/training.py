@@ -1,0 +1,45 @@
+"""What every kind of fit remembers of the data that it was fitted to."""
+
+from dataclasses import dataclass
+
+from relgam.families.base import Family
+from relgam.inputs.observations import Observations
+from relgam.inputs.schema import Schema
+from relgam.model.spreads import Spreads
+from relgam.runtime.arrays import require
+from relgam.runtime.workers import Workers
+
+Label = str | bool | int | float
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    family: Family
+    schema: Schema
+    spreads: Spreads
+    classes: tuple[Label, ...]
+    strata: tuple[str, ...]
+    rows: int  # of positive weight
+    has_offset: bool
+    mean_offset: float
+
+    @classmethod
+    def of(cls, observations: Observations, family: Family, workers: Workers) -> "Training":
+        data = observations.data
+        return cls(
+            family=family,
+            schema=data.schema,
+            spreads=Spreads.of(data, workers),
+            classes=observations.classes,
+            strata=observations.strata,
+            rows=observations.row_count,
+            has_offset=observations.offset is not None,
+            mean_offset=float(data.response.shares @ data.response.offset),
+        )
+
+    def check(self) -> None:
+        self.schema.check()
+        self.spreads.check(len(self.schema))
+        require(len(self.classes) == 2 * self.family.has_classes, "classes")
+        require(self.family.has_survival or not self.strata, "strata")
+        require(0 < self.rows < 2**62, "count of rows")

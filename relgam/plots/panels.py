@@ -1,0 +1,146 @@
+"""Draws one term: a curve and points, with bands if there are draws, or a surface."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+
+from relgam.model.reading import Reading
+from relgam.plots.canvas import BLUE, GREY, VERMILION
+from relgam.plots.features import FeatureAxis
+from relgam.runtime.arrays import Floats
+
+RUG_HEIGHT = 0.06
+BAND_SHARE_OF_SCALE = 0.25  # a band may widen the scale by this share of the curve's own span
+STYLES: dict[str, dict[str, Any]] = {
+    "zero": {"color": GREY, "linestyle": ":", "linewidth": 1.5},
+    "linear": {"color": BLUE, "linestyle": "--", "linewidth": 1.6},
+    "nonlinear": {"color": VERMILION, "linestyle": "-", "linewidth": 2.2},
+}
+NOTE: dict[str, Any] = {"fontsize": "x-small", "color": "0.3"}
+
+
+class CurvePanel:
+    """A term in one feature. Each of its arrays has the estimate, then the band's two ends."""
+
+    def __init__(
+        self, reading: Reading, term: int, feature: FeatureAxis, level: float | None
+    ) -> None:
+        self.feature, self.style, self.has_band = feature, STYLES[reading.kinds[term]], bool(level)
+        draws = reading.centred(term, np.append(feature.grid, feature.values)[:, None])
+        ends = np.quantile(draws, [(1 - (level or 0)) / 2, (1 + (level or 0)) / 2], axis=1)
+        self.curve, self.points = np.split(
+            np.vstack([draws.mean(axis=1), ends]), [len(feature.grid)], axis=1
+        )
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """What the panel must show. A rare level and the far ends of a band have no say."""
+        shown = np.hstack([self.curve, self.points[:, ~self.feature.rare]])
+        low, high = min(shown[0].min(), 0.0), max(shown[0].max(), 0.0)
+        slack = BAND_SHARE_OF_SCALE * (high - low) + np.median(shown[2] - shown[1]) / 2
+        return max(min(shown.min(), low), low - slack), min(max(shown.max(), high), high + slack)
+
+    def draw(self, ax: Axes, span: float, rugplot: bool) -> None:
+        feature, middle = self.feature, sum(self.extent) / 2
+        if len(feature.grid):
+            ax.plot(feature.grid, self.curve[0], **self.style)
+            if self.has_band:
+                ax.fill_between(
+                    feature.grid, *self.curve[1:], color=self.style["color"], alpha=0.2, lw=0
+                )
+            self._mark_cut_tails(ax)
+        if len(feature.values):
+            self._draw_points(ax, middle - 0.55 * span, middle + 0.55 * span)
+        ax.axhline(0, color="0.85", linewidth=0.6, zorder=0)
+        ax.set_ylim(middle - 0.68 * span, middle + 0.6 * span)
+        feature.mark(ax.xaxis)
+        if rugplot:
+            self._draw_rug(ax)
+
+    def _draw_points(self, ax: Axes, floor: float, ceiling: float) -> None:
+        places, estimates, colour = self.feature.places, self.points[0], self.style["color"]
+        cut = (estimates < floor) | (estimates > ceiling)
+        face = colour if estimates.any() else "white"
+        size = np.clip(120 / len(self.feature.texts), 3, 6)
+        ax.plot(
+            places[~cut], estimates[~cut], "o", color=colour, markerfacecolor=face, markersize=size
+        )
+        ends = self.points[1:] if self.has_band else (0, np.clip(estimates, floor, ceiling))
+        ax.vlines(places, *ends, color=colour, linewidth=1, alpha=0.7)
+        for place, estimate in zip(places[cut], estimates[cut], strict=True):
+            edge, above = np.clip(estimate, floor, ceiling), estimate > ceiling
+            ax.plot(place, edge, "^" if above else "v", color=colour, markersize=6)
+            ax.annotate(
+                f"{estimate:+.3g}",
+                (place, edge),
+                (4, 0),
+                textcoords="offset points",
+                va="center",
+                **NOTE,
+            )
+        if len(grid := self.feature.grid):
+            ax.set_xlim(grid[0] - 0.04 * np.ptp(grid), places[-1] + 0.12 * np.ptp(grid))
+        else:
+            ax.set_xlim(-0.6, places.max() + 0.6)
+
+    def _mark_cut_tails(self, ax: Axes) -> None:
+        grid, (low, high) = self.feature.grid, self.feature.beyond or (np.inf, -np.inf)
+        for end, is_cut, marker, text, side in (
+            (0, low < grid[0], "<", f"← cut; from {low:,.6g}", "left"),
+            (-1, high > grid[-1], ">", f"cut; to {high:,.6g} →", "right"),
+        ):
+            if is_cut:
+                ax.plot(
+                    grid[end], self.curve[0, end], marker, color=self.style["color"], markersize=6
+                )
+                ax.text(
+                    grid[end],
+                    1.3 * RUG_HEIGHT,
+                    text,
+                    transform=ax.get_xaxis_transform(),
+                    ha=side,
+                    **NOTE,
+                )
+
+    def _draw_rug(self, ax: Axes) -> None:
+        feature, floor = self.feature, ax.get_xaxis_transform()
+        if feature.rug is not None:
+            ax.vlines(feature.rug, 0, RUG_HEIGHT * 0.6, transform=floor, color="0.3", linewidth=0.5)
+            return
+        if len(feature.grid):
+            edges, heights = feature.bar_edges, np.append(feature.bars, 0)
+        else:
+            shares = np.bincount(feature.places.astype(np.int64), feature.shares)
+            edges = (np.arange(len(shares))[:, None] + [-0.15, 0.15]).ravel()
+            heights = np.column_stack([shares / (shares.max() or 1), 0 * shares]).ravel()
+        ax.fill_between(
+            edges, RUG_HEIGHT * heights, step="post", transform=floor, color="0.7", lw=0
+        )
+
+
+def draw_surface(
+    ax: Axes, reading: Reading, term: int, own: list[FeatureAxis], effect: str
+) -> None:
+    values, places = zip(*map(_cells, own), strict=True)
+    across, up = np.meshgrid(*values)
+    heights = reading.mean(term, np.column_stack([across.ravel(), up.ravel()])).reshape(
+        across.shape
+    )
+    norm = CenteredNorm(halfrange=np.abs(heights).max() or 1.0)
+    mesh = ax.pcolormesh(*places, heights, cmap="RdBu_r", norm=norm, rasterized=True)
+    smooth = reading.kinds[term] == "interaction" and not (own[0].texts or own[1].texts)
+    if smooth and np.ptp(heights) > 0:  # negative contours are dashed, which survives grey print
+        ax.contour(*places, heights, levels=6, colors="0.25", linewidths=0.5)
+    ax.figure.colorbar(mesh, ax=ax).set_label(effect, fontsize="small")
+    for axis, feature in zip((ax.xaxis, ax.yaxis), own, strict=True):
+        feature.mark(axis)
+        if feature.beyond and np.ptp(feature.beyond) > np.ptp(feature.grid):
+            axis.set_label_text(f"{axis.get_label_text()} (tail cut)")
+
+
+def _cells(feature: FeatureAxis) -> tuple[Floats, Floats]:
+    """The values that the model reads along an axis, and where each is drawn."""
+    places, first = np.unique(feature.places, return_index=True)
+    return np.append(feature.grid, feature.values[first]), np.append(feature.grid, places)

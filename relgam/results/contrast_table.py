@@ -1,0 +1,62 @@
+"""The table of contrasts. Importing this module imports pandas."""
+
+from html import escape
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from relgam.families.base import Family
+from relgam.model.contrasts import Comparison
+
+
+class ContrastTable(pd.DataFrame):
+    """A DataFrame that prints under a line saying what its numbers are."""
+
+    _metadata: ClassVar[list[str]] = ["caption"]
+    caption = ""
+
+    def _shown(self) -> pd.DataFrame:
+        return pd.DataFrame(self).map(_short)
+
+    def __repr__(self) -> str:
+        table = (
+            self._shown().to_string(index=False) if len(self) else "(the model keeps no feature)"
+        )
+        return f"{self.caption}\n\n{table}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(self.caption)}</p>{self._shown().to_html(index=False)}"
+
+
+def _short(value: Any) -> Any:
+    if not isinstance(value, float):
+        return value
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value + 0.0:.4g}"
+
+
+def contrast_table(
+    comparisons: list[Comparison], family: Family, level: float | None = None
+) -> pd.DataFrame:
+    """With a ``level``, the draws give intervals too."""
+    columns: dict[str, Any] = {
+        "feature": pd.Series([c.feature for c in comparisons], dtype=object),
+        "from": pd.Series([c.start for c in comparisons], dtype=object),
+        "to": pd.Series([c.end for c in comparisons], dtype=object),
+    }
+    numbers = {"effect": np.array([c.effects.mean() for c in comparisons])}
+    if level is not None:
+        for name, share in (("lower", (1 - level) / 2), ("upper", (1 + level) / 2)):
+            numbers[name] = np.array([np.quantile(c.effects, share) for c in comparisons])
+    columns |= numbers
+    caption = f"Differences in the {family.link_label}"
+    if family.ratio_label:
+        names = {"effect": "ratio", "lower": "ratio_lower", "upper": "ratio_upper"}
+        with np.errstate(over="ignore"):
+            columns |= {names[name]: np.exp(values) for name, values in numbers.items()}
+        caption = (
+            f"{family.ratio_label.capitalize()}s (effect is the difference in {family.link_label})"
+        )
+    table = ContrastTable(columns)
+    table.caption = caption + ("" if level is None else f", with {100 * level:g}% intervals")
+    return table

@@ -1,0 +1,93 @@
+"""Brings the manifest of an older file up to the current format, before it is decoded."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from relgam.model.spreads import LEVELS
+from relgam.runtime.arrays import Array, Floats
+
+Node = dict[str, Any]
+
+
+class Arrays(Protocol):
+    def peek(self, name: str) -> Array: ...
+
+    def add(self, array: Array) -> str:
+        """Returns the name by which the manifest can refer to it."""
+
+
+def _from_1(state: Node, kind: str, arrays: Arrays) -> None:
+    if kind == "rgam":
+        _fit_from_1(state, arrays)
+        return
+    _fit_from_1(state["fit"], arrays)
+    state["splits"] = len(np.unique(arrays.peek(state["fit"]["folds"]["codes"])))
+    is_deviance = state["name"].endswith("Deviance") or (
+        state["fit"]["training"]["family"] == {"name": "gaussian"}
+        and state["name"] == "Mean-Squared Error"
+    )
+    for curve in state["curves"]:
+        cvm, sizes = arrays.peek(curve["cvm"]), arrays.peek(curve["nzero_feat"])
+        # The first lambda's score stands in for the null model's, if it kept nothing.
+        known = is_deviance and sizes[0] == 0 and cvm[0] > 0
+        curve["dev_ratio"] = arrays.add(1 - cvm / cvm[0]) if known else None
+        curve["nl_maker"] = state["fit"]["nl_maker"]
+
+
+def _fit_from_1(state: Node, arrays: Arrays) -> None:
+    schema, basis = state.pop("schema"), state["model"]["basis"]
+    features = len(schema["names"])
+    schema["gaps"] = arrays.add(np.zeros(features, dtype=np.int64))
+    schema["empty"] = arrays.add(np.zeros(0, dtype=np.int64))
+    schema["refuses_gaps"] = False
+    histograms = arrays.peek(state.pop("histograms"))
+    state["training"] = {
+        "family": {"name": state.pop("family")},
+        "schema": schema,
+        "spreads": _spreads_from_1(basis["linear"], histograms, features, arrays),
+        "classes": state.pop("classes"),
+        "strata": [],
+        "rows": len(arrays.peek(state["folds"]["codes"])),
+        "has_offset": state.pop("has_offset"),
+        "mean_offset": 0.0,
+    }
+    smoothers = set(state["catalog"]["labels"]) - {"product", "tree"}
+    state["nl_maker"] = (
+        "custom" if len(smoothers) > 1 else "step" if "step" in smoothers else "spline"
+    )
+    if baseline := state["baseline"]:
+        baseline["stratum"] = arrays.add(np.zeros(len(arrays.peek(baseline["times"])), np.int64))
+
+
+def _spreads_from_1(linear: Node, histograms: Array, features: int, arrays: Arrays) -> Node:
+    """Format 1 has no quantiles, so they are read off its histograms."""
+    first = np.searchsorted(arrays.peek(linear["feature"]), np.arange(features))
+    mean, sd, low, high = (
+        arrays.peek(linear[n])[first] for n in ("centre", "scale", "low", "high")
+    )
+    histograms = histograms[first]
+    with np.errstate(all="ignore"):  # a damaged file is refused after this
+        # Only two values can give the greatest variance that a mean and a range allow.
+        two_valued = (sd > 0) & np.isclose(sd**2, (mean - low) * (high - mean), rtol=1e-6, atol=0)
+        shares = np.array([_quantile_shares(bars) for bars in histograms])
+        shares[two_valued] = np.rint(shares[two_valued])
+        quantiles = low[:, None] * (1 - shares) + high[:, None] * shares
+    spreads = {
+        "quantiles": np.maximum.accumulate(quantiles, axis=1),
+        "two_valued": two_valued,
+        "spans": np.column_stack([low, high]),
+        "histograms": histograms,
+    }
+    return {name: arrays.add(array) for name, array in spreads.items()}
+
+
+def _quantile_shares(bars: Array) -> Floats:
+    """Where each quantile lies, from 0 at the least value to 1 at the greatest."""
+    running = np.append(0, np.cumsum(bars + 1e-9))
+    return np.interp(LEVELS, running / running[-1], np.linspace(0, 1, len(running)))
+
+
+# From each format version to the next.
+MIGRATIONS: dict[int, Callable[[Node, str, Arrays], None]] = {1: _from_1}

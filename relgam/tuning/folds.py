@@ -1,0 +1,104 @@
+"""One fold's work: all three steps on its training rows, scored on the rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relgam.families.base import Family
+from relgam.families.measures import Score
+from relgam.inputs.folds import Split
+from relgam.inputs.observations import Data
+from relgam.inputs.settings import Settings
+from relgam.model.coefficients import Coefficients, Model
+from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.workers import Workers
+from relgam.steps import build_columns, fit_final_lasso, fit_linear_lasso
+from relgam.tuning.wild_rows import Suspect, find_suspects
+
+INNER_FOLDS = 5  # for training rows that are left with no folds of their own
+
+
+@dataclass(frozen=True, eq=False)
+class Splits:
+    """The folds, or the user's own splits, by number."""
+
+    folds: Ints
+    own: list[Split] | None
+
+    @property
+    def numbers(self) -> list[int]:
+        return np.unique(self.folds).tolist() if self.own is None else list(range(len(self.own)))
+
+    def __getitem__(self, number: int) -> Split:
+        if self.own is not None:
+            return self.own[number]
+        return np.flatnonzero(self.folds != number), np.flatnonzero(self.folds == number)
+
+
+@dataclass(frozen=True, eq=False)
+class FoldPlan:
+    """All that a fold needs, in one object, so that it travels to each worker once."""
+
+    data: Data
+    splits: Splits
+    units: Ints
+    settings: Settings
+    judge: Family  # one loss for every fold and candidate
+    type_measure: str
+    lambdas: list[Floats]  # for each candidate of Step 2, then each gamma
+    refitted_lambdas: list[Floats]
+    keep: bool
+
+
+@dataclass(frozen=True, eq=False)
+class FoldScores:
+    """The lists have an entry for each of the plan's lambdas."""
+
+    totals: list[Floats]  # (blends, lambdas)
+    deviances: list[Floats]
+    null_deviance: float
+    suspects: list[list[Suspect]]
+    models: list[Model]  # if they are kept
+    stopped: str | None
+
+
+def score_fold(plan: FoldPlan, number: int, workers: Workers) -> FoldScores:
+    """Step 1 once, Step 2 for each smoother and df, and Step 3 for each gamma."""
+    settings, (training, held_out) = plan.settings, plan.splits[number]
+    folds = plan.splits.folds[training]
+    if np.ptp(folds) == 0:
+        folds = np.unique(plan.units[training], return_inverse=True)[1] % INNER_FOLDS
+    learnt_from = plan.data.take(training)
+    linear = fit_linear_lasso(learnt_from, folds, settings, workers)
+
+    data = plan.data
+    if len(training) + len(held_out) < len(data.rows):  # the other rows play no part in a score
+        both = np.union1d(training, held_out)
+        data, held_out = data.take(both), np.searchsorted(both, held_out)
+    measures, null = plan.judge.measures(), plan.judge.null_intercept(learnt_from.response)
+    null_deviance = measures["deviance"].total(
+        data.response, held_out, lambda rows: np.full((len(rows), 1), null)
+    )
+
+    def score(name: str, at: Coefficients) -> Score:
+        def link_at(rows: Ints) -> Floats:
+            return at.link(data.values(rows, at.basis.features_read))
+
+        return measures[name].score(data.response, held_out, link_at)
+
+    totals, deviances, suspects, models, stopped = [], [], [], [], None
+    full_fits = zip(plan.lambdas, plan.refitted_lambdas, strict=True)
+    for candidates in build_columns(linear, settings, workers):
+        for gamma in settings.gammas:
+            lambdas, refitted = next(full_fits)
+            final = fit_final_lasso(candidates, settings, gamma, lambdas, refitted)
+            each = [final.model.at(lambdas, blend) for blend in settings.blends]
+            at = Coefficients.side_by_side(each)
+            scored = score(plan.type_measure, at)
+            deviance = scored if plan.type_measure == "deviance" else score("deviance", at)
+            totals.append(scored.total.reshape(-1, len(lambdas)))
+            deviances.append(deviance.total.reshape(-1, len(lambdas)))
+            suspects.append(find_suspects(scored, at, data, len(held_out), len(lambdas)))
+            models += [final.model] * plan.keep
+            stopped = stopped or final.path.stopped
+    return FoldScores(totals, deviances, float(null_deviance[0]), suspects, models, stopped)

@@ -1,0 +1,109 @@
+"""Finds the few held-out rows that decide the choice of lambda, if there are such."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relgam.families.measures import FAR_OUT, Measure, Score
+from relgam.features.linear import NUMBER
+from relgam.inputs.observations import Data, Observations
+from relgam.model.coefficients import Coefficients
+from relgam.runtime.arrays import Floats
+from relgam.runtime.errors import listing, warn
+
+MOST_ROWS = 5
+COSTLY = 5.0  # times the mean loss of the fold's other rows
+WORSE_BY = 2.0  # standard errors; lambda_1se gives up one by design
+SWAMPING_SHARE = 0.75  # of the loss at every lambda
+FEWEST_ROWS_TO_SWAMP = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Suspect:
+    row: int  # of x
+    parts: Floats  # (blends, lambdas) of its fold's total
+    feature: int | None  # that drives its prediction, if it lies far from the training rows
+    sds: float
+
+
+def find_suspects(
+    score: Score, at: Coefficients, data: Data, rows: int, lambdas: int
+) -> list[Suspect]:
+    usual = np.abs(score.total - score.parts.sum(axis=0)).min() / rows
+    basis, suspects = at.basis, []
+    for row, parts in zip(score.rows, score.parts, strict=True):
+        if parts.max() <= COSTLY * usual:
+            continue
+        values, feature, sds = data.values(row[None], basis.features_read), None, 0.0
+        z = np.abs(np.nan_to_num(basis.prepared(values)[0]))
+        z[basis.linear.level[basis.prepared_read] != NUMBER] = 0.0
+        if z.max(initial=0.0) > FAR_OUT:
+            sizes = np.abs(np.hstack(list(basis.blocks(values)))[0] * at.coefs[:, parts.argmax()])
+            # The largest input of each column stands for it.
+            inputs = [basis.linear_used[:, None], *(block.inputs for block in basis.built)]
+            inputs = [np.searchsorted(basis.prepared_read, each) for each in inputs]
+            driver = np.concatenate([e[np.arange(len(e)), z[e].argmax(axis=1)] for e in inputs])
+            if (pull := np.bincount(driver, sizes, len(z)) * (z > FAR_OUT)).any():
+                feature = int(basis.linear.feature[basis.prepared_read[pull.argmax()]])
+                sds = float(z[pull.argmax()])
+        suspects.append(Suspect(int(data.rows[row]), parts.reshape(-1, lambdas), feature, sds))
+    return suspects
+
+
+def warn_of_wild_rows(
+    observations: Observations,
+    suspects: list[list[Suspect]],
+    blend: int,
+    totals: Floats,
+    weights: Floats,
+    measure: Measure,
+    chosen: int,
+) -> None:
+    """``suspects`` and ``totals`` have an entry for each fold; ``chosen`` is lambda_1se's place."""
+    found = [(fold, suspect) for fold, own in enumerate(suspects) for suspect in own]
+    found.sort(key=lambda pair: -pair[1].parts[blend].max())
+    rest, blamed = totals.copy(), []
+    for fold, suspect in [pair for pair in found if pair[1].feature is not None][:MOST_ROWS]:
+        rest[fold] -= suspect.parts[blend]
+        blamed.append(suspect)
+        # A part that dwarfs the total leaves only rounding error, so that fold has no say.
+        sound = (np.abs(rest) > 1e-9 * np.abs(totals)).all(axis=1) | (weights == 0)
+        if np.count_nonzero(weights[sound]) < 2:
+            return _warn_of_x(observations, blamed)
+        cvm, cvse = measure.pool(rest[sound], weights[sound])
+        best = int(cvm.argmin())
+        gap = cvm[chosen] - cvm[best]
+        # Any row's removal moves the minimum a little, so these must outweigh what they hide.
+        outweigh = (totals - rest)[:, best].sum() > 0.25 * gap * weights.sum()
+        if outweigh and gap > max(WORSE_BY * cvse[best], measure.worthwhile(cvm[best])):
+            return _warn_of_x(observations, blamed)
+
+    family, few = observations.family, [suspect for _, suspect in found[:3]]
+    if not family.is_separable and len(observations.data.rows) >= FEWEST_ROWS_TO_SWAMP:
+        for count in range(1, len(few) + 1):
+            parts = np.sum([suspect.parts[blend] for suspect in few[:count]], axis=0)
+            if (parts > SWAMPING_SHARE * totals.sum(axis=0)).all():
+                return _warn_of_y(observations, few[:count])
+    return None
+
+
+def _warn_of_x(observations: Observations, blamed: list[Suspect]) -> None:
+    data = observations.data
+    places = listing(
+        f"row {observations.describe_row(s.row)} has {data.x[s.row, s.feature]:.4g} in column "
+        f"{data.schema.names[s.feature]!r}, {s.sds:.3g} sds from the other folds' mean"
+        for s in blamed
+        if s.feature is not None
+    )
+    warn(
+        f"{len(blamed)} held-out row(s) decide the choice of lambda: {places}; correct such "
+        "values or set them to NaN, transform the column, or use nl_maker='auto'"
+    )
+
+
+def _warn_of_y(observations: Observations, blamed: list[Suspect]) -> None:
+    rows = listing(observations.describe_row(suspect.row) for suspect in blamed)
+    warn(
+        f"{len(blamed)} held-out row(s) decide the choice of lambda: y in row {rows} makes most "
+        "of the loss; correct such values, transform y, or choose a family with a longer tail"
+    )
