@@ -11,12 +11,12 @@ from relgam.assembly import require_varying_column
 from relgam.families.gaussian import Gaussian
 from relgam.fit import rgam_job, run_rgam
 from relgam.inputs import scalars, vectors
-from relgam.inputs.limits import require_memory
 from relgam.inputs.observations import Data
 from relgam.inputs.settings import Settings
 from relgam.inputs.tables import as_table
 from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.dispatch import dispatch
+from relgam.runtime.memory import require_memory
 from relgam.runtime.workers import Workers
 from relgam.steps import build_columns, fit_final_lasso, fit_linear_lasso
 

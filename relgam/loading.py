@@ -7,6 +7,7 @@ from relgam.model.state import CVState
 from relgam.results.cv_fit import CVRGAMFit
 from relgam.results.rgam_fit import RGAMFit
 from relgam.storage import archive
+from relgam.storage.estimators import EstimatorState
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -26,5 +27,13 @@ def load(path: str | os.PathLike[str]) -> Any:
     >>> bool((again.predict(data.x) == fit.predict(data.x)).all())
     True
     """
-    state = archive.read(path)
+    return archive.read(path, _build)
+
+
+def _build(state: archive.State) -> Any:
+    if isinstance(state, EstimatorState):
+        from relgam import estimators
+        from relgam.estimators.saving import restore
+
+        return restore(state, {name: getattr(estimators, name) for name in estimators.__all__})
     return CVRGAMFit(state) if isinstance(state, CVState) else RGAMFit(state)

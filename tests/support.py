@@ -93,3 +93,12 @@ def plain_cox_deviance(y, eta):
 def total_of_terms(fit, x, index, **options):
     terms = fit.effects().index
     return fit.a0[index] + sum(fit.getf(x, name, index, **options) for name in terms)
+
+
+def estimator(family, **options):
+    classes = {"binomial": relgam.RGAMClassifier, "cox": relgam.RGAMSurvival}
+    return (
+        classes[family](**options)
+        if family in classes
+        else relgam.RGAMRegressor(family=family, **options)
+    )

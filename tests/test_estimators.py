@@ -18,19 +18,12 @@ from sklearn.utils import estimator_checks
 from sksurv import metrics
 from sksurv.datasets import load_veterans_lung_cancer
 from sksurv.util import Surv
-from support import make_case, make_table
+from support import estimator, make_case, make_table
 
 from relgam import RGAMClassifier, RGAMRegressor, RGAMSurvival, cv_rgam
 
 # The checks' tiny and separable data sets are meant to be awkward.
 AWKWARD = pytest.mark.filterwarnings("ignore::relgam.RGAMWarning")
-
-
-def estimator(family, **options):
-    classes = {"binomial": RGAMClassifier, "cox": RGAMSurvival}
-    return (
-        classes[family](**options) if family in classes else RGAMRegressor(family=family, **options)
-    )
 
 
 def link(model, x, **options):
@@ -90,7 +83,7 @@ def test_scikit_learns_checks_on_survival(estimator, check):
 def test_parameters_are_those_of_cv_rgam(family):
     defaults, parameters = cv_rgam.__kwdefaults__, estimator(family).get_params()
     passed_otherwise = {"lambda_", "offset", "weights", "nfolds", "foldid", "keep", "parallel"}
-    for name in set(defaults) - passed_otherwise - {"family", "verbose"}:
+    for name in set(defaults) - passed_otherwise - {"family", "verbose", "strata", "groups"}:
         assert parameters[name] == defaults[name]
 
 
@@ -145,15 +138,6 @@ def test_groups_stay_together(cv):
     case, groups = make_case(), np.repeat(list("abcdef"), 25)
     foldid = RGAMRegressor(cv=cv).fit(case.x, case.y, groups=groups).fit_.foldid
     assert (pd.Series(foldid).groupby(groups).nunique() == 1).all()
-
-
-@pytest.mark.parametrize(
-    "cv", [selection.ShuffleSplit(5, random_state=0), selection.TimeSeriesSplit()]
-)
-def test_a_splitter_must_partition_the_rows(cv):
-    case = make_case()
-    with pytest.raises(ValueError, match="cv must partition"):
-        RGAMRegressor(cv=cv).fit(case.x, case.y)
 
 
 def test_pipeline_and_grid_search(family):

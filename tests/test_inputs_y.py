@@ -12,7 +12,7 @@ from sksurv.util import Surv
 from support import assert_same_fit, make_case
 
 import relgam
-from relgam.inputs import limits
+from relgam.runtime import memory
 
 
 @pytest.mark.parametrize(
@@ -239,8 +239,8 @@ def test_a_job_beyond_32_bit_sizes_is_refused_unread(x):
 
 
 def test_a_job_beyond_memory_is_refused_unread(monkeypatch):
-    assert limits.available_memory() > 1e8
-    monkeypatch.setattr(limits, "available_memory", lambda: 1e9)
+    assert memory.available_memory() > 1e8
+    monkeypatch.setattr(memory, "available_memory", lambda: 1e9)
     with pytest.raises(ValueError, match=r"about [\d.]+ GB of memory, but 1.0 GB is available"):
         relgam.rgam(sparse.coo_array((10**6, 500)), None)
     with pytest.raises(ValueError, match="GB of memory"):

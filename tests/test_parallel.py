@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 import warnings
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -58,8 +59,8 @@ def test_loky_backend():
     assert_same_results(in_processes, case.cv(keep=True))
 
 
-@pytest.fixture
-def cluster():
+@contextmanager
+def local_cluster(n_workers):
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
@@ -68,10 +69,16 @@ def cluster():
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(
-            n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **options
+            n_workers=n_workers, threads_per_worker=1, scheduler_kwargs=scheduler, **options
         ) as local,
         Client(local),
     ):
+        yield local
+
+
+@pytest.fixture
+def cluster():
+    with local_cluster(2) as local:
         yield local
 
 
@@ -101,6 +108,22 @@ def test_dask_gets_the_data_once_for_each_worker(cluster, tmp_path):
     assert_same_results(remote, case.cv(**options))
     arrivals = sorted(int(file.name.split("-")[0]) for file in tmp_path.iterdir())
     assert arrivals == sorted(worker.pid for worker in cluster.workers.values())
+
+
+def test_dask_takes_the_backends_options(cluster, tmp_path):
+    worker = next(iter(cluster.workers.values()))
+    with joblib.parallel_config(backend="dask", workers=[worker.worker_address]):
+        make_case().cv(nl_maker={0: CountsItsArrivals(tmp_path)})
+    assert [int(file.name.split("-")[0]) for file in tmp_path.iterdir()] == [worker.pid]
+
+
+def test_an_adaptive_cluster_is_woken():
+    case = make_case()
+    with local_cluster(0) as local:
+        local.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)
+        with joblib.parallel_config(backend="dask", wait_for_workers_timeout=120):
+            remote = case.cv(keep=True)
+    assert_same_results(remote, case.cv(keep=True))
 
 
 def test_dask_inside_dask(cluster):

@@ -4,7 +4,9 @@ import io
 import json
 import os
 import pickle
+import stat
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
@@ -16,6 +18,7 @@ from support import make_case, make_table
 from write_saved import answers
 
 import relgam
+from relgam.storage import destination
 
 
 def through_file(fit, path):
@@ -150,3 +153,59 @@ def test_bad_files_are_refused_by_name(kind, tmp_path):
     spoil(path)
     with pytest.raises(ValueError, match=f"my-model.bin.*{words}"):
         relgam.load(path)
+
+
+POSIX = pytest.mark.skipif(os.name != "posix", reason="permissions and pipes as on POSIX")
+
+
+@POSIX
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_saving_keeps_permissions(mode, tmp_path):
+    path = tmp_path / "model"
+    path.touch()
+    path.chmod(mode)
+    make_case().rgam().save(path)
+    assert stat.S_IMODE(path.stat().st_mode) == mode
+
+
+@POSIX
+def test_a_pipe_is_written_to_and_not_replaced(tmp_path, monkeypatch):
+    fit, pipe = make_case().rgam(), tmp_path / "pipe"
+    os.mkfifo(pipe)
+    with ThreadPoolExecutor(1) as pool:
+        received = pool.submit(pipe.read_bytes)
+        fit.save(pipe)
+    (tmp_path / "copy").write_bytes(received.result())
+    assert_array_equal(relgam.load(tmp_path / "copy").beta, fit.beta)
+    monkeypatch.setattr(destination, "READER_WAIT_SECONDS", 0)
+    with pytest.raises(OSError, match="nothing is reading"):
+        fit.save(pipe)
+    assert pipe.is_fifo()
+
+
+def test_integers_are_saved_with_64_bits_and_read_with_any(tmp_path):
+    case, path = make_case(), tmp_path / "model"
+    fit = case.rgam(foldid=case.foldid.astype(np.int32))
+    fit.save(path)
+    members = members_of(path)
+    arrays = {n: np.load(io.BytesIO(data)) for n, data in members.items() if n.endswith("npy")}
+    integers = {name: array for name, array in arrays.items() if array.dtype.kind == "i"}
+    assert {array.dtype for array in integers.values()} == {np.dtype(np.int64)}
+    write_members(path, members | {n: as_npy(a.astype(np.int32)) for n, a in integers.items()})
+    assert_array_equal(relgam.load(path).predict(case.x), fit.predict(case.x))
+
+
+@pytest.mark.parametrize("path", [p for p in SAVED if "format1" in p.parts], ids=lambda p: p.stem)
+def test_the_new_methods_work_on_files_of_format_1(path, tmp_path):
+    result, x = relgam.load(path), pd.read_csv(path.with_name("x.csv"))
+    fit, offset = getattr(result, "glmfit", result), 0 if path.stem == "poisson" else None
+    assert_allclose(
+        fit.predict(x, 0, "terms", offset).sum(axis=1), fit.predict(x, 0, newoffset=offset)
+    )
+    table, training = fit.contrasts().set_index("feature"), make_table(n=60).x
+    assert_allclose(
+        table.loc["age", ["from", "to"]].tolist(), training.age.quantile([0.25, 0.75]), atol=0.06
+    )
+    assert table.loc["smoker", ["from", "to"]].tolist() == [0, 1]
+    assert ("Deviance explained" in str(result)) == (result is not fit)
+    assert str(through_file(result, tmp_path / "again")) == str(result)

@@ -1,19 +1,27 @@
 """What the three estimators share: their parameters, their fit, and access to its results."""
 
+import os
 from typing import Any, Self
 
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn.base import BaseEstimator
+from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from relgam.estimators.splits import FEWEST_FOLDS, fold_arguments
+from relgam.estimators.saving import state_of
+from relgam.estimators.splits import FEWEST_FOLDS, fold_arguments, uses_groups
 from relgam.fit import run_rgam
 from relgam.inputs import scalars, vectors
 from relgam.inputs.arguments import DataArguments, ModelArguments, RunArguments
+from relgam.inputs.blank_rows import BlankRows
+from relgam.inputs.columns import is_pandas
 from relgam.inputs.job import check_job
+from relgam.inputs.tables import as_array, as_table
+from relgam.model.requests import reading_at
 from relgam.results.cv_fit import CHOSEN_LAMBDAS
-from relgam.runtime.arrays import Array
+from relgam.runtime.arrays import Array, Floats
+from relgam.storage import archive
 from relgam.tuning.search import cross_validate
 
 
@@ -27,8 +35,9 @@ class RGAMEstimator(BaseEstimator):
     s : "lambda_min", "lambda_1se" or float
         How to choose lambda by cross-validation, or a fixed lambda.
     cv : int, splitter or iterable of splits
-        A count of shuffled folds, stratified by class or event, or any splitter that partitions
-        the rows. With a fixed `s`, the folds serve Step 1 only.
+        A count of shuffled folds, stratified by class or event, or any splitter. If it does not
+        partition the rows, as `TimeSeriesSplit` does not, Step 1 gets five shuffled folds within
+        each split's training rows. With a fixed `s`, the folds serve Step 1 only.
     n_jobs : int, optional
         Threads, as in scikit-learn: `None` is one, and -1 is every core.
 
@@ -40,6 +49,8 @@ class RGAMEstimator(BaseEstimator):
         The cross-validation, unless `s` was a number.
     lambda_ : float
         The lambda that predictions use.
+    feature_importances_ : array of shape (p,)
+        The sd of each feature's term at `lambda_`, plus an equal share of its joint terms'.
     n_features_in_, feature_names_in_
         As in scikit-learn.
     """
@@ -110,18 +121,28 @@ class RGAMEstimator(BaseEstimator):
         """y in scikit-learn's conventions, and the labels that a splitter should see."""
         raise NotImplementedError
 
+    def get_metadata_routing(self) -> Any:
+        """As in scikit-learn, but `groups` are requested by default wherever `cv` can use them."""
+        routing = super().get_metadata_routing()
+        if routing.fit.requests.get("groups", False) is None:
+            routing.fit.add_request(param="groups", alias=uses_groups(self.cv))
+        return routing
+
     def _check_x(self, x: Any, fitting: bool) -> Any:
-        """Frames go through whole, so that categories keep their meaning."""
+        """Frames and arrays with text go through whole, so that categories keep their meaning."""
         if hasattr(x, "columns"):
             return validate_data(self, x, reset=fitting, skip_check_array=True)
-        least = FEWEST_FOLDS if fitting else 1
+        if isinstance(x, np.ma.MaskedArray):
+            x = as_array(x, "X")
+        has_levels = not fitting and self.fit_._state.training.schema.level_counts.any()
         return validate_data(
             self,
             x,
             reset=fitting,
+            dtype=object if _holds_text(x, or_digits=has_levels) else "numeric",
             accept_sparse="csr",
             ensure_all_finite=False,
-            ensure_min_samples=least,
+            ensure_min_samples=FEWEST_FOLDS if fitting else 1,
         )
 
     def fit(
@@ -132,12 +153,18 @@ class RGAMEstimator(BaseEstimator):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
             )
-        by_row = {"y": y, "sample_weight": sample_weight, "offset": offset, "groups": groups}
-        vectors.require_same_order({"X": X, **by_row})
         x = self._check_x(X, fitting=True)
+        # Rows are matched by position, as in scikit-learn, whose own tools shuffle y alone.
+        blank = BlankRows.find(as_table(x, "X"), y, self.missing == "error")
+        if blank.mask.any():
+            y, sample_weight, offset, groups = (
+                _safe_indexing(value, blank.stand_ins) if np.ndim(value) else value
+                for value in (y, sample_weight, offset, groups)
+            )
         y, labels = self._check_y(y)
-        vectors.row_table(labels, "y", x.shape[0])
         weights = vectors.read_weights(sample_weight, "sample_weight", x.shape[0])
+        weights[blank.mask] = 0.0
+        y, offset = _by_position(y, "y"), _by_position(offset, "offset")
 
         s, tuning = self.s, isinstance(self.s, str)
         s = scalars.choice(s, "s", CHOSEN_LAMBDAS) if tuning else scalars.number(s, "s", 0, 1e100)
@@ -152,7 +179,7 @@ class RGAMEstimator(BaseEstimator):
                 offset=offset,
                 missing=self.missing,
             ),
-            fold_arguments(self.cv, x, labels, weights, groups, self.random_state),
+            fold_arguments(self.cv, x, labels, weights, groups),
             ModelArguments(
                 lambda_=None if tuning else s,
                 lambda_min_ratio=self.lambda_min_ratio,
@@ -194,9 +221,24 @@ class RGAMEstimator(BaseEstimator):
             )
         return x
 
-    def _predict(self, x: Any, kind: str, offset: Any) -> Array:
+    def _predict(self, x: Any, kind: str, offset: Any) -> Any:
         x = self._new_rows(x, offset)
-        return self.fit_.predict(x, self.lambda_, kind, offset)
+        return self.fit_.predict(x, self.lambda_, kind, _by_position(offset, "offset"))
+
+    @property
+    def feature_importances_(self) -> Floats:
+        check_is_fitted(self)
+        reading = reading_at(self.fit_._state, None, self.lambda_, None)
+        importances = np.zeros(self.fit_.p)
+        for term in reading.kept:
+            features = list(reading.features(term))
+            importances[features] += reading.importances[term] / len(features)
+        return importances
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted estimator, with its parameters, for `relgam.load`."""
+        check_is_fitted(self)
+        archive.write(state_of(self), path)
 
     def effects(self) -> Any:
         """A row for each term at `lambda_`, as `RGAMFit.effects`."""
@@ -212,3 +254,25 @@ class RGAMEstimator(BaseEstimator):
         """Draw the terms at `lambda_`; `options` are the other arguments of `RGAMFit.plot`."""
         check_is_fitted(self)
         return self.fit_.plot(s=self.lambda_, **options)
+
+
+def _by_position(value: Any, argument: str) -> Any:
+    if is_pandas(value, "Series") or is_pandas(value, "DataFrame"):
+        return as_table(value, argument)
+    return value
+
+
+def _holds_text(x: Any, or_digits: bool) -> bool:
+    """Text that all reads as numbers is converted, as in scikit-learn, unless ``or_digits``."""
+    if not isinstance(x, np.ndarray | list | tuple):
+        return False
+    values = np.asarray(x)
+    if values.dtype.kind not in "OUST":
+        return False
+    if not any(isinstance(value, str | bytes) for value in values.flat):
+        return any(type(value).__name__ == "NAType" for value in values.flat)
+    try:
+        values.astype(np.float64)
+    except (TypeError, ValueError):
+        return True
+    return or_digits

@@ -60,10 +60,10 @@ class RGAMClassifier(ClassifierMixin, RGAMEstimator):
         """The log of `predict_proba`."""
         return np.log(self.predict_proba(X, offset=offset))
 
-    def predict(self, X: Any, *, offset: Any = None) -> Array:
-        """The more probable class."""
-        codes = self._predict(X, "class", offset)
-        return self.classes_[codes]
+    def predict(self, X: Any, *, offset: Any = None, type: str = "class") -> Any:
+        """The more probable class, or another `type` of `RGAMFit.predict`, such as "terms"."""
+        values = self._predict(X, type, offset)
+        return self.classes_[values] if type == "class" else values
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """The accuracy."""

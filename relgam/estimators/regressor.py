@@ -8,7 +8,7 @@ from sklearn.utils import check_array, column_or_1d
 
 from relgam.estimators.base import RGAMEstimator
 from relgam.inputs import scalars
-from relgam.runtime.arrays import Array, Floats
+from relgam.runtime.arrays import Array
 
 POWERS = {"gaussian": 0, "poisson": 1}
 
@@ -90,9 +90,9 @@ class RGAMRegressor(RegressorMixin, RGAMEstimator):
         y = column_or_1d(check_array(y, ensure_2d=False, input_name="y"), warn=True)
         return y, y
 
-    def predict(self, X: Any, *, offset: Any = None) -> Floats:
-        """The mean of the outcome."""
-        return self._predict(X, "response", offset)
+    def predict(self, X: Any, *, offset: Any = None, type: str = "response") -> Any:
+        """The mean of the outcome, or another `type` of `RGAMFit.predict`, such as "terms"."""
+        return self._predict(X, type, offset)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """The share of deviance explained: R², or for counts D² as in `PoissonRegressor`."""

@@ -39,9 +39,9 @@ class RGAMSurvival(RGAMEstimator):
         self.unique_times_ = np.unique(np.asarray(outcome.time))
         return y, outcome.y
 
-    def predict(self, X: Any, *, offset: Any = None) -> Floats:
-        """The risk score, which is the log of the relative hazard."""
-        return self._predict(X, "link", offset)
+    def predict(self, X: Any, *, offset: Any = None, type: str = "link") -> Any:
+        """The risk score, a log hazard, or another `type` of `RGAMFit.predict`, such as "risk"."""
+        return self._predict(X, type, offset)
 
     def predict_cumulative_hazard_function(
         self, X: Any, return_array: bool = False, *, offset: Any = None
@@ -58,7 +58,6 @@ class RGAMSurvival(RGAMEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """Harrell's concordance index."""
         risk = self.predict(X, offset=offset)
-        vectors.require_same_order({"X": X, "y": y, "sample_weight": sample_weight})
         outcome = Cox().read(vectors.read_outcome(y, len(risk)))
         weights = vectors.read_weights(sample_weight, "sample_weight", len(risk))
         used, measure = np.flatnonzero(weights), Cox().measures()["C"]

@@ -7,6 +7,7 @@ from relgam.runtime.jit import compiled
 
 LOW, HIGH, WEIGHT, TOTAL = range(4)
 MOST_BINS_PER_ROW = 64
+FEWEST_POINTS = 4  # a column with fewer merged points stays linear
 
 
 @compiled

@@ -11,7 +11,7 @@ from relgam.families.response import Response
 from relgam.features.linear import NUMBER, LinearColumns
 from relgam.runtime.arrays import Array, Bools, Floats, Ints
 
-FEWEST_POINTS = 4  # a column with fewer merged points stays linear
+FEWEST_POINTS = 4  # as in merging.py, which cannot be imported without numba
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,7 @@ A fitted spline is a (knots, 3) table: each knot, and the curve's value and seco
 import numpy as np
 
 from relgam.features.banded import factor_at_df, solve_in_place
-from relgam.features.merging import LOW, TOTAL, WEIGHT, merge
-from relgam.features.shapes import FEWEST_POINTS
+from relgam.features.merging import FEWEST_POINTS, LOW, TOTAL, WEIGHT, merge
 from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.jit import compiled
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from relgam.features.merging import HIGH, LOW, TOTAL, WEIGHT, merge
-from relgam.features.shapes import FEWEST_POINTS
+from relgam.features.merging import FEWEST_POINTS, HIGH, LOW, TOTAL, WEIGHT, merge
 from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.jit import compiled
 

@@ -19,8 +19,8 @@ class BlankRows:
     mask: Bools
 
     @classmethod
-    def find(cls, x: Table, y: Any) -> "BlankRows":
-        mask = np.ones(x.shape[0], dtype=bool)
+    def find(cls, x: Table, y: Any, refuses_gaps: bool) -> "BlankRows":
+        mask = np.full(x.shape[0], not refuses_gaps)
         for table in (row_table(y, "y", x.shape[0]), x):
             for position in range(table.shape[1]):
                 if mask.any():

@@ -1,46 +1,11 @@
 """Refuses, before anything is allocated, work that memory or the core's sizes cannot hold."""
 
-import sys
 from dataclasses import dataclass
-from pathlib import Path
 
 from relgam.families.base import Family
 from relgam.lasso.glmnet.core import MAX_CELLS, MAX_SURVIVAL_ROWS
 from relgam.lasso.gram import FEWEST_ROWS_PER_COLUMN
-
-ALWAYS_FITS = 100e6  # bytes; below this we do not ask the system
-CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
-
-def available_memory() -> float:
-    """The least that the machine, the container and the process's own limit leave us."""
-    import psutil
-
-    used = psutil.Process().memory_info()
-    room = [psutil.virtual_memory().available]
-    for file in map(Path, CONTAINER_LIMITS):
-        try:
-            room.append(int(file.read_text()) - used.rss)
-        except (OSError, ValueError):  # no such limit
-            continue
-    if sys.platform != "win32":
-        import resource
-
-        limit, _ = resource.getrlimit(resource.RLIMIT_AS)
-        room += [] if limit == resource.RLIM_INFINITY else [limit - used.vms]
-    return float(min(room))
-
-
-def require_memory(needed: float, work: str, remedy: str) -> None:
-    if needed > ALWAYS_FITS and needed > (available := available_memory()):
-        raise ValueError(
-            f"{work} would need about {_gigabytes(needed)} of memory, but "
-            f"{_gigabytes(available)} is available; {remedy}"
-        )
-
-
-def _gigabytes(count: float) -> str:
-    return f"{count / 1e9:,.1f} GB"
+from relgam.runtime.memory import gigabytes, require_memory
 
 
 @dataclass(frozen=True)
@@ -69,12 +34,12 @@ class Size:
         remedy = "use fewer rows, columns, levels or lambdas"
         if max(self.rows, self.lambdas) * width > MAX_CELLS:
             raise ValueError(
-                f"{work} is too large: it would need about {_gigabytes(needed)} of memory, and "
+                f"{work} is too large: it would need about {gigabytes(needed)} of memory, and "
                 f"the lasso core's 32-bit sizes allow {MAX_CELLS:,} cells in a matrix; {remedy}"
             )
         if family.has_survival and self.rows > MAX_SURVIVAL_ROWS:
             raise ValueError(
-                f"{work} is too large: it would need about {_gigabytes(needed)} of memory, and "
+                f"{work} is too large: it would need about {gigabytes(needed)} of memory, and "
                 f"the lasso core takes {MAX_SURVIVAL_ROWS:,} survival times; use fewer rows"
             )
         require_memory(needed, work, remedy + ", or parallel=False" * (self.paths_at_once > 1))

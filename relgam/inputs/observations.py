@@ -63,7 +63,7 @@ def read_observations(given: DataArguments) -> Observations:
         )
     Size(n_rows, width).require_room(family)
 
-    blank = BlankRows(np.zeros(n_rows, bool)) if refuses_gaps else BlankRows.find(table, given.y)
+    blank = BlankRows.find(table, given.y, refuses_gaps)
     weights = vectors.read_weights(blank.filled(given.weights, "weights"), "weights", n_rows)
     weights[blank.mask] = 0.0
     rows = np.flatnonzero(weights)

@@ -11,9 +11,9 @@ import numpy as np
 
 from relgam.inputs import columns
 from relgam.inputs.columns import NUMERIC_KINDS, Column, Labels, is_pandas
-from relgam.inputs.limits import require_memory
 from relgam.runtime.arrays import Array, Ints
 from relgam.runtime.errors import quoted
+from relgam.runtime.memory import require_memory
 
 
 class Table(ABC):
@@ -184,7 +184,7 @@ def as_table(value: Any, argument: str) -> Table:
     ):
         return table
 
-    array = _as_array(value, argument)
+    array = as_array(value, argument)
     if array.dtype.names and array.ndim == 1:
         return _VectorsTable(
             argument, [array[n] for n in array.dtype.names], array.dtype.names, False
@@ -210,7 +210,7 @@ def _other_frame(value: Any, argument: str) -> Table | None:
     return _NarwhalsTable(argument, wrapped) if isinstance(wrapped, nw.DataFrame) else None
 
 
-def _as_array(value: Any, argument: str) -> Array:
+def as_array(value: Any, argument: str) -> Array:
     if hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray):
         if value.dtype.names:
             return value  # each field is read on its own, with its mask

@@ -9,7 +9,6 @@ import numpy as np
 from relgam.families.base import bounded_exp
 from relgam.inputs import scalars, vectors
 from relgam.inputs.columns import is_pandas
-from relgam.inputs.limits import require_memory
 from relgam.inputs.tables import as_table
 from relgam.lasso.path import Interpolation
 from relgam.model.coefficients import Coefficients
@@ -20,6 +19,7 @@ from relgam.model.summaries import Baseline
 from relgam.model.training import Training
 from relgam.runtime.arrays import Array, Floats
 from relgam.runtime.errors import warn
+from relgam.runtime.memory import require_memory
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,38 +1,77 @@
-"""Holds BLAS at one thread while a fit runs."""
+"""Holds BLAS at one thread while a fit runs.
+
+Its threads on top of ours would oversubscribe the cores and vary the last bits of sums.
+"""
 
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
 
-class _BlasLoan:
-    """Holds BLAS at one thread while any fit runs, and restores it when the last one ends."""
+class _Loan:
+    """OpenBLAS has one limit for the process, and MKL one for each thread.
+
+    So each working thread takes a loan. It restores its own limits as it leaves, and the last to
+    leave restores the process's.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._borrowers = 0
         self._controller: Any = None
-        self._limit: Any = None
+        self._is_shared: dict[Any, bool] = {}
+        self._shared_limits: dict[Any, int] = {}
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
+        own_limits = {}
         with self._lock:
-            if self._controller is None:
-                from threadpoolctl import ThreadpoolController
-
-                self._controller = ThreadpoolController()
-            if self._borrowers == 0:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
+            for library in self._libraries():
+                if (limit := library.get_num_threads()) in (1, None):
+                    continue
+                if library not in self._is_shared:
+                    self._lower_and_probe(library)
+                self._set({library: 1})
+                # It stays as it was if a threadpoolctl block in another thread controls it.
+                if library.get_num_threads() == 1:
+                    (self._shared_limits if self._is_shared[library] else own_limits)[library] = (
+                        limit
+                    )
             self._borrowers += 1
         try:
             yield
         finally:
             with self._lock:
                 self._borrowers -= 1
-                if self._borrowers == 0:
-                    self._limit.restore_original_limits()
+                if not self._borrowers:
+                    own_limits |= self._shared_limits
+                    self._shared_limits = {}
+                self._set({lib: n for lib, n in own_limits.items() if lib.get_num_threads() == 1})
+
+    def _libraries(self) -> list[Any]:
+        if self._controller is None:
+            from threadpoolctl import ThreadpoolController
+
+            self._controller = ThreadpoolController().select(user_api="blas")
+        return list(self._controller.lib_controllers)
+
+    def _lower_and_probe(self, library: Any) -> None:
+        """Whether another thread sees the change, which depends on versions and on the build."""
+        with ThreadPoolExecutor(1) as other:
+            before = other.submit(library.get_num_threads).result()
+            self._set({library: 1})
+            if library.get_num_threads() == 1:
+                self._is_shared[library] = other.submit(library.get_num_threads).result() != before
+
+    def _set(self, limits: dict[Any, int]) -> None:
+        if not limits:
+            return
+        # From 3.8, threadpoolctl gives OpenBLAS to the thread that sets it, until a block ends.
+        with self._controller.select(user_api=[]).limit():
+            for library, limit in limits.items():
+                library.set_num_threads(limit)
 
 
-# BLAS threads on top of ours would oversubscribe the cores and vary the last bits of sums.
-single_threaded_blas = _BlasLoan()
+single_threaded_blas = _Loan()

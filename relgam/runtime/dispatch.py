@@ -1,5 +1,6 @@
 """Sends whole fits (folds, simulation draws) to the active joblib backend."""
 
+import operator
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
@@ -105,9 +106,15 @@ def _on_dask(
     from distributed import as_completed
 
     client, waiting = backend.client, list(items)
+    options = {**backend.submit_kwargs, "pure": False}
+    holders = None if options.get("allow_other_workers") else options.get("workers")
     for _ in range(CLUSTER_ATTEMPTS):
-        [remote] = client.scatter([shared], broadcast=True, hash=False)
-        futures = {client.submit(_run, task, remote, i, Workers(), pure=False): i for i in waiting}
+        # Asking the backend wakes an adaptive cluster, and waits as long as the user allows.
+        if backend.effective_n_jobs(-1):
+            [remote] = client.scatter([shared], workers=holders, broadcast=True, hash=False)
+        else:
+            remote = client.submit(operator.getitem, [shared], 0, **options)
+        futures = {client.submit(_run, task, remote, i, Workers(), **options): i for i in waiting}
         try:
             # Inside a worker's own task, this frees its thread for the folds.
             with backend.retrieval_context():

@@ -9,6 +9,8 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+from relgam.runtime.blas import single_threaded_blas
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -43,13 +45,17 @@ class Workers:
             self.stop_if_cancelled()
             return task(item)
 
+        def run_in_pool(item: Item) -> Result:
+            with single_threaded_blas():
+                return run(item)
+
         items = list(items)
         if self.count == 1 or len(items) < 2 or cells < CELLS_WORTH_THREADS:
             return [run(item) for item in items]
         # Not joblib: it polls every 10 ms, which is as long as a whole small fit.
         with ThreadPoolExecutor(min(self.count, len(items))) as pool:
             try:
-                return list(pool.map(run, items))
+                return list(pool.map(run_in_pool, items))
             except KeyboardInterrupt:
                 self.cancelled.set()
                 raise

@@ -6,23 +6,25 @@ import json
 import math
 import os
 import stat
-import uuid
 import zipfile
-from pathlib import Path
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from relgam.inputs.limits import require_memory
 from relgam.model.state import CVState, FitState
 from relgam.runtime.arrays import Array, require
+from relgam.runtime.memory import require_memory
 from relgam.storage.codec import decode, encode
+from relgam.storage.destination import writing
+from relgam.storage.estimators import EstimatorState
 from relgam.storage.migrations import MIGRATIONS
 
 FORMAT = "relgam"
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
-State = FitState | CVState
-KINDS: dict[str, type[State]] = {"rgam": FitState, "cv_rgam": CVState}
+State = FitState | CVState | EstimatorState
+KINDS: dict[str, type[State]] = {"rgam": FitState, "cv_rgam": CVState, "estimator": EstimatorState}
 
 
 def write(state: State, path: str | os.PathLike[str]) -> None:
@@ -31,30 +33,26 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
     manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": kind}
     manifest["state"] = encode(state, "state", arrays)
 
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".relgam-{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                # ZipInfo's fixed date makes the same fit give the same bytes.
-                archive.writestr(zipfile.ZipInfo(MANIFEST), json.dumps(manifest))
-                for name, array in arrays.items():
-                    with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as out:
-                        np.lib.format.write_array(out, np.ascontiguousarray(array), (1, 0), False)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    except OSError as error:  # name the user's path, not the draft's
-        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
-    finally:
-        draft.unlink(missing_ok=True)
+    with writing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        # ZipInfo's fixed date makes the same fit give the same bytes.
+        archive.writestr(zipfile.ZipInfo(MANIFEST), json.dumps(manifest))
+        for name, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as out:
+                np.lib.format.write_array(out, _portable(array), (1, 0), False)
+
+
+def _portable(array: Array) -> Array:
+    """In C order, this machine's byte order and, for signed integers, 64 bits."""
+    dtype = np.int64 if array.dtype.kind == "i" else array.dtype.newbyteorder("=")
+    return np.array(array, dtype=dtype, order="C")
 
 
 class _NewerFormatError(Exception):
     pass
 
 
-def read(path: str | os.PathLike[str]) -> State:
+def read(path: str | os.PathLike[str], build: Callable[[State], Any]) -> Any:
+    """The object that ``build`` makes of the file's state."""
     name, status = repr(os.fspath(path)), os.stat(path)
     if not stat.S_ISREG(status.st_mode):
         raise ValueError(f"{name} is not a file; pass the path that the fit was saved to")
@@ -62,7 +60,7 @@ def read(path: str | os.PathLike[str]) -> State:
     with open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                return _read_archive(archive, status.st_size)
+                return build(_read_archive(archive, status.st_size))
         except _NewerFormatError as error:
             raise ValueError(
                 f"{name} has format version {error}, but this relgam reads up to version "
@@ -126,4 +124,4 @@ def _array(data: bytes) -> Array:
     shape, column_major, dtype = np.lib.format.read_array_header_1_0(stream)
     require(dtype.kind in "biufU" and dtype.itemsize and not column_major, "array type")
     require(math.prod(shape) * dtype.itemsize == len(data) - stream.tell(), "array size")
-    return np.frombuffer(data, dtype, offset=stream.tell()).reshape(shape).copy()
+    return _portable(np.frombuffer(data, dtype, offset=stream.tell()).reshape(shape))
