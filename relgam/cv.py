@@ -42,6 +42,7 @@ def cv_rgam(
     blend: Any = None,
     step1_early_stop: bool = True,
     missing: str = "indicator",
+    solver: str = "auto",
 ) -> CVRGAMFit:
     """Cross-validate `rgam`. Arguments that are not listed here are as in `rgam`.
 
@@ -103,6 +104,7 @@ def cv_rgam(
             relax=relax,
             blend=blend,
             step1_early_stop=step1_early_stop,
+            solver=solver,
         ),
         RunArguments(parallel=parallel, verbose=verbose, random_state=random_state),
         tuning=True,

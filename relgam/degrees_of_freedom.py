@@ -102,6 +102,6 @@ def _fitted_values(draws: _Draws, draw: int, workers: Workers) -> Floats:
     linear = fit_linear_lasso(data, draws.folds, settings, workers)
     require_varying_column(linear)
     [candidates] = build_columns(linear, settings, workers)
-    model = fit_final_lasso(candidates, settings, settings.gammas[0], draws.lambdas).model
+    model = fit_final_lasso(candidates, settings, settings.gammas[0], draws.lambdas, False).model
     at = model.at(draws.lambdas, settings.blends[0])
     return at.link(data.values(np.arange(len(data.rows)), at.basis.features_read))

@@ -42,6 +42,7 @@ def rgam(
     blend: float | None = None,
     step1_early_stop: bool = True,
     missing: str = "indicator",
+    solver: str = "auto",
 ) -> RGAMFit:
     """Fit a reluctant generalized additive model along a path of lambdas.
 
@@ -114,6 +115,9 @@ def rgam(
         What to do with missing values in x. A number's line and curve are learned from the rows
         that have it, and the other rows get an indicator; in a category, missing is a level.
         "error" refuses them instead, at prediction too.
+    solver : {"auto", "glmnet", "newton"}
+        "auto" computes the path that you get with glmnet's core, wherever the core can, and the
+        paths that are thrown away by whichever route is faster. The others use one route for all.
 
     Returns
     -------
@@ -149,6 +153,7 @@ def rgam(
             relax=relax,
             blend=blend,
             step1_early_stop=step1_early_stop,
+            solver=solver,
         ),
         RunArguments(parallel=parallel, verbose=verbose, random_state=random_state),
         tuning=False,

@@ -12,7 +12,7 @@ from relgam.features.linear import NUMBER, prepare
 from relgam.features.shapes import Sample
 from relgam.inputs.observations import Data
 from relgam.inputs.settings import Settings
-from relgam.lasso.glmnet.route import GlmnetRoute
+from relgam.lasso.choice import route_for
 from relgam.lasso.path import AutoLambdas, Lambdas, Path
 from relgam.lasso.problem import Design, Problem
 from relgam.lasso.relaxation import refit_active_sets
@@ -80,7 +80,8 @@ def fit_linear_lasso(data: Data, folds: Ints, settings: Settings, workers: Worke
     lasso = Lasso.of(Problem(design, response, family), penalty, workers)
     lambdas = AutoLambdas.down_to(ratio, STEP1_LAMBDAS)
     most = STEP1_LAMBDAS if settings.lambda_min_ratio else None
-    chosen = select_by_cv(lasso, GlmnetRoute, lambdas, folds, settings.step1_early_stop, most)
+    route = route_for(settings.solver, lasso, is_kept=False)
+    chosen = select_by_cv(lasso, route, lambdas, folds, settings.step1_early_stop, most)
     residual = family.residual(response, chosen.link(design))[:, 0]
 
     sample = Sample(linear, z, residual, response, settings.tol)
@@ -133,15 +134,16 @@ def fit_final_lasso(
     settings: Settings,
     gamma: float,
     lambdas: Lambdas | None,
+    is_kept: bool = True,
     refit_at: Floats | None = None,
 ) -> FinalFit:
-    """Step 3: the lasso path on the linear and the built columns."""
+    """Step 3: the lasso path on the linear and the built columns, for the user if ``is_kept``."""
     linear = candidates.linear
     built_penalty = candidates.built_penalty * (1 / gamma if gamma >= SMALLEST_GAMMA else np.inf)
     lasso = candidates.lasso.with_penalty(np.append(linear.penalty, built_penalty))
     if lambdas is None:
         lambdas = AutoLambdas.down_to(linear.lambda_ratio, settings.nlambda)
-    path = GlmnetRoute(lasso).path(lambdas)
+    path = route_for(settings.solver, lasso, is_kept)(lasso).path(lambdas)
     ends = [path, refit_active_sets(lasso, path, refit_at)] if settings.relax else [path]
 
     basis = candidates.basis.take(path.columns)

@@ -3,10 +3,11 @@
 import platform
 import sys
 
-from relgam.lasso.glmnet.core import binding
+from relgam.lasso.glmnet.core import binding, is_installed
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
+NO_CORE = "none is installed, so every path takes the Newton route"
 DISTRIBUTIONS = (
     *("python-glmnet", "glmstar", "numpy", "scipy", "numba", "pandas", "narwhals"),
     *("scikit-learn", "scikit-survival", "joblib", "threadpoolctl", "matplotlib", "distributed"),
@@ -18,7 +19,7 @@ def show_versions() -> None:
     from importlib import metadata
 
     try:
-        core = binding().description
+        core = binding().description if is_installed() else NO_CORE
     except ImportError as error:
         core = str(error)
     rows = {

@@ -5,8 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import relgam
+from relgam.lasso.glmnet import core
+
+needs_core = pytest.mark.skipif(not core.is_installed(), reason="no glmnet core is installed")
 
 
 @dataclass

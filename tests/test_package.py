@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
+from support import needs_core
 
 import relgam
 from relgam.lasso.glmnet import binding, core
@@ -56,7 +57,7 @@ def test_imports_point_down():
                 assert LAYERS.index(node.module.split(".")[1]) >= layer, (file, node.module)
 
 
-def test_every_platform_gets_exactly_one_core():
+def test_a_platform_gets_one_core_where_there_is_a_wheel():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     markers = {r.name: r.marker for r in map(Requirement, project["dependencies"])}
     systems = [("linux", "x86_64", 0), ("linux", "aarch64", 0), ("win32", "AMD64", 0)]
@@ -72,15 +73,18 @@ def test_every_platform_gets_exactly_one_core():
         )
         has_wheel = version != "3.14" and system in (systems[0], systems[-1])
         assert markers["python-glmnet"].evaluate(machine) == has_wheel
-        assert markers["glmstar"].evaluate(machine) != has_wheel
+        has_no_core = system in (systems[1], systems[3])
+        assert markers["glmstar"].evaluate(machine) == (not has_wheel and not has_no_core)
 
 
 def test_show_versions_names_the_core(capsys):
     relgam.show_versions()
-    expected = "Fortran" if binding.find_extension("_glmnet") else "C++"
+    expected = "C++" if binding.find_extension("_gaussnet") else "Newton route"
+    expected = "Fortran" if binding.find_extension("_glmnet") else expected
     assert expected in capsys.readouterr().out
 
 
+@needs_core
 def test_another_package_named_glmnet_does_no_harm(tmp_path):
     (tmp_path / "glmnet").mkdir()
     (tmp_path / "glmnet" / "__init__.py").write_text("raise ImportError('overwritten')")

@@ -77,6 +77,7 @@ class RGAMEstimator(BaseEstimator):
         remove_lin: bool = True,
         step1_early_stop: bool = True,
         missing: str = "indicator",
+        solver: str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: bool | None = False,
@@ -100,6 +101,7 @@ class RGAMEstimator(BaseEstimator):
         self.remove_lin = remove_lin
         self.step1_early_stop = step1_early_stop
         self.missing = missing
+        self.solver = solver
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -197,6 +199,7 @@ class RGAMEstimator(BaseEstimator):
                 relax=self.relax,
                 blend=self.blend,
                 step1_early_stop=self.step1_early_stop,
+                solver=self.solver,
             ),
             RunArguments(
                 parallel=effective_n_jobs(self.n_jobs),

@@ -70,6 +70,12 @@ class Family(ABC):
     def score(self, response: Response, eta: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Each model's deviance, and its log-likelihood's gradient in eta, with its own weights."""
 
+    def quick_score(
+        self, response: Response, eta: Floats, weights: Floats
+    ) -> tuple[Floats, Floats]:
+        """``score`` for the Newton route's inner loop, where eta may have single precision."""
+        return self.score(response, eta.astype(np.float64, copy=False), weights)
+
     @abstractmethod
     def information(self, response: Response, eta: Floats, weights: Floats) -> Information:
         """At one model's vectors of eta and weights."""

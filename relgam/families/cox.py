@@ -6,9 +6,9 @@ import numpy as np
 
 from relgam.families.base import Family, Information, Outcome
 from relgam.families.measures import Measure, PartialLikelihoodLoss, RankScore
-from relgam.families.partial_likelihood import Breslow
+from relgam.families.partial_likelihood import Breslow, Risks
 from relgam.families.response import OutcomeColumn, Response
-from relgam.runtime.arrays import Array, Floats
+from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, spans
 from relgam.runtime.errors import listing, quoted
 
 STATUS_NAMES = ("status", "event")
@@ -58,15 +58,46 @@ class Cox(Family):
         return 0.0
 
     def likelihood_at(self, response: Response, eta: Floats, weights: Floats) -> Breslow:
-        return Breslow(response.risk_sets, eta, weights)
+        return Breslow(response.risk_sets, Risks(eta), weights)
+
+    def _deviances(self, response: Response, eta: Floats, weightings: Floats) -> Floats:
+        quick = [self._by_kernel(response, eta, weights[None], False) for weights in weightings]
+        if all(quick):
+            return np.array([own[0] for own in quick if own])
+        found = np.empty((len(weightings), len(eta)))
+        for block in spans(len(eta), BLOCK_CELLS // 4 // eta.shape[1]):
+            risks = Risks(eta[block])
+            for weights, out in zip(weightings, found, strict=True):
+                out[block] = Breslow(response.risk_sets, risks, weights[None]).deviance()
+        return found
 
     def deviance(self, response: Response, link: Floats) -> Floats:
-        return self.likelihood_at(response, response.eta(link), response.weights[None]).deviance()
+        return self._deviances(response, response.eta(link), response.weights[None])[0]
 
     def score(self, response: Response, eta: Floats, weights: Floats) -> tuple[Floats, Floats]:
         likelihood = self.likelihood_at(response, eta, weights)
         expected = likelihood.expected()
-        return likelihood.deviance(), np.subtract(weights * response.y, expected, out=expected)
+        return likelihood.deviance(), np.subtract(
+            likelihood.weighted_status, expected, out=expected
+        )
+
+    def quick_score(
+        self, response: Response, eta: Floats, weights: Floats
+    ) -> tuple[Floats, Floats]:
+        return self._by_kernel(response, eta, weights, True) or super().quick_score(
+            response, eta, weights
+        )
+
+    def _by_kernel(
+        self, response: Response, eta: Floats, weights: Floats, wants_gradient: bool
+    ) -> tuple[Floats, Floats] | None:
+        from relgam.families import score_kernels
+
+        if self.likelihood is None or response.start is not None or response.stratum is not None:
+            return None
+        found = np.empty(len(eta)), np.empty_like(eta[: len(eta) * wants_gradient])
+        score_kernels.breslow(response.y, response.risk_sets.leave, eta, weights, *found)
+        return None if np.isnan(found[0]).any() else found
 
     def information(self, response: Response, eta: Floats, weights: Floats) -> Information:
         likelihood = self.likelihood_at(response, eta[None], weights[None])
@@ -81,7 +112,7 @@ class Cox(Family):
 
     def measures(self) -> dict[str, Measure]:
         return {
-            "deviance": PartialLikelihoodLoss("Partial Likelihood Deviance", self.deviance),
+            "deviance": PartialLikelihoodLoss("Partial Likelihood Deviance", self._deviances),
             "C": RankScore("C-index", _concordance, _has_pairs),
         }
 

@@ -112,29 +112,34 @@ def _costliest(costs: Floats) -> Ints:
 class PartialLikelihoodLoss(Measure):
     """The deviance of all rows less that of the training rows, per event in the fold."""
 
-    deviance: Statistic
+    # The deviances of a (lambdas, rows) eta, under each of several weightings of the rows.
+    deviances: Callable[[Response, Floats, Floats], Floats]
 
     def total(self, response: Response, held_out: Ints, link_at: LinkAt) -> Floats:
-        link = link_at(np.arange(len(response.y)))
-        return self.deviance(response, link) - self._without(held_out, response, link)
+        eta = response.eta(link_at(np.arange(len(response.y))))
+        whole, training = self._without([held_out[:0], held_out], response, eta)
+        return whole - training
 
     def score(self, response: Response, held_out: Ints, link_at: LinkAt) -> Score:
         link = link_at(np.arange(len(response.y)))
-        whole, training = self.deviance(response, link), np.delete(link, held_out, axis=0)
-        distance = np.abs(link[held_out] - training.mean(axis=0))
-        distance = (distance / np.maximum(training.std(axis=0), 0.1)).max(axis=1)
+        usual = np.delete(link[:, :: -max(link.shape[1] // 8, 1)], held_out, axis=0)
+        distance = np.abs(link[held_out, :: -max(link.shape[1] // 8, 1)] - usual.mean(axis=0))
+        distance = (distance / np.maximum(usual.std(axis=0), 0.1)).max(axis=1)
         top = _costliest(distance)
         rows = held_out[top[distance[top] > FAR_OUT]]
         # Rows share risk sets, so each one's part is what its removal saves after the others'.
-        rest = [whole, *(self._without(rows[: k + 1], response, link) for k in range(len(rows)))]
-        return Score(whole - self._without(held_out, response, link), rows, -np.diff(rest, axis=0))
+        removed = [*(rows[:count] for count in range(len(rows) + 1)), held_out]
+        deviances = self._without(removed, response, response.eta(link))
+        return Score(deviances[0] - deviances[-1], rows, -np.diff(deviances[:-1], axis=0))
 
     def worthwhile(self, score: float) -> float:
         return 0.02
 
-    def _without(self, rows: Ints, response: Response, link: Floats) -> Floats:
-        kept = np.delete(np.arange(len(link)), rows)
-        return self.deviance(response.take(kept), link[kept])
+    def _without(self, removed: list[Ints], response: Response, eta: Floats) -> Floats:
+        weights = np.tile(response.weights, (len(removed), 1))
+        for own, rows in zip(weights, removed, strict=True):
+            own[rows] = 0.0
+        return self.deviances(response, eta, weights)
 
     def weight(self, fold: Response) -> float:
         return float(fold.weights @ fold.y)

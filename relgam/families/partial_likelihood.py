@@ -9,18 +9,27 @@ from relgam.runtime.arrays import Floats
 TINY = 1e-300  # stands in for the risk at a time that has no row of positive weight
 
 
+class Risks:
+    """exp(eta), moved to where it is safe. A wild row that is still too far out is clipped."""
+
+    def __init__(self, eta: Floats) -> None:
+        self.centre = np.zeros((len(eta), 1))
+        if not max(eta.max(), -eta.min()) < LARGEST_EXPONENT / 3:
+            self.centre = np.median(eta, axis=1, keepdims=True)
+            eta = np.clip(eta - self.centre, -LARGEST_EXPONENT, LARGEST_EXPONENT)
+        self.eta, self.values = eta, np.exp(eta)
+
+
 class Breslow:
-    def __init__(self, sets: RiskSets, eta: Floats, weights: Floats) -> None:
-        self.sets = sets
-        eta, self.centre = _centred(eta)
-        self.risk = np.exp(eta)
-        self.risk *= weights
-        self.event_weights = weights.take(sets.event_rows, axis=1)
-        self.events = sets.by_time(self.event_weights)
-        self.at_risk = np.maximum(sets.at_risk(self.risk), TINY)
-        self._own_etas = np.einsum(
-            "ke,ke->k", self.event_weights, eta.take(sets.event_rows, axis=1)
-        )
+    """``weights`` has a row for each model, or one for all."""
+
+    def __init__(self, sets: RiskSets, risks: Risks, weights: Floats) -> None:
+        self.sets, self.centre, self.risk = sets, risks.centre, risks.values * weights
+        self.weighted_status = weights * sets.status
+        self.events = sets.by_time(weights.take(sets.event_rows, axis=1))
+        self.at_risk = sets.at_risk(self.risk)
+        self.at_risk += TINY
+        self._own_etas = np.einsum("kn,kn->k", self.weighted_status, risks.eta)
 
     def deviance(self) -> Floats:
         return 2 * (self._log_risks() - self._own_etas)
@@ -45,13 +54,5 @@ class Breslow:
 
 
 def _weighted_logs(weights: Floats, above: Floats, below: Floats) -> Floats:
-    return np.einsum("kt,kt->k", weights, np.log(above / np.where(below > 0, below, 1.0)))
-
-
-def _centred(eta: Floats) -> tuple[Floats, Floats]:
-    """Moved to where exp() is safe. Only a wild row is then too far out, and it is pulled in."""
-    low, high = eta.min(axis=1, keepdims=True), eta.max(axis=1, keepdims=True)
-    if (high - low < LARGEST_EXPONENT).all():
-        return eta - (centre := (low + high) / 2), centre
-    centre = np.median(eta, axis=1, keepdims=True)
-    return np.clip(eta - centre, -LARGEST_EXPONENT, LARGEST_EXPONENT), centre
+    ratios = above / (below + (below == 0))
+    return np.einsum("kt,kt->k", weights, np.log(ratios, out=ratios))

@@ -55,5 +55,14 @@ class Poisson(RowFamily):
         deviance *= 2
         return deviance, gradient
 
+    def quick_score(
+        self, response: Response, eta: Floats, weights: Floats
+    ) -> tuple[Floats, Floats]:
+        from relgam.families import score_kernels
+
+        found = np.empty(len(eta)), np.empty_like(eta)
+        score_kernels.poisson(response.y, response.log_y, eta, weights, *found)
+        return found
+
     def curvature(self, response: Response, eta: Floats) -> Floats:
         return self.mean(eta)

@@ -22,7 +22,7 @@ class RiskSets:
             origin if start is None else origin + np.searchsorted(distinct, start, side="right")
         )
 
-        events = np.flatnonzero(status)
+        self.status, events = status, np.flatnonzero(status)
         self.event_rows: Ints = events[np.argsort(ends[events], kind="stable")]
         keys, self._first_event, self.time_of_event = np.unique(
             ends[self.event_rows], return_index=True, return_inverse=True

@@ -41,6 +41,7 @@ class ModelArguments:
     relax: Any
     blend: Any
     step1_early_stop: Any
+    solver: Any
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,6 +12,7 @@ from relgam.inputs.folds import Folds, Split, choose_folds, read_splits
 from relgam.inputs.limits import Size
 from relgam.inputs.observations import Data, Observations, read_observations
 from relgam.inputs.settings import Settings, check_settings
+from relgam.lasso.choice import beyond_the_core
 from relgam.runtime.arrays import Ints
 from relgam.runtime.blas import single_threaded_blas
 from relgam.runtime.progress import Progress
@@ -73,6 +74,8 @@ def check_job(
     if running.random_state is not None and model.trees:
         tree_seed = int(scalars.generator(running.random_state).integers(2**31))
     settings = check_settings(model, observations.family, data.schema, tree_seed, tuning)
+    if settings.solver == "glmnet" and (what := beyond_the_core(settings.family, data.response)):
+        raise ValueError(f"solver='glmnet' cannot fit {what}; use solver='auto' or 'newton'")
     job = Job(observations, settings, folds, splits, units, run)
     job_size(job, tuning, keep).require_room(observations.family)
     return job

@@ -14,6 +14,7 @@ from relgam.inputs import scalars
 from relgam.inputs.arguments import ModelArguments
 from relgam.inputs.columns import is_pandas
 from relgam.inputs.schema import Schema
+from relgam.lasso.choice import SOLVERS
 from relgam.runtime.arrays import Bools, Floats, Ints
 
 BLENDS = (0.0, 0.25, 0.5, 0.75, 1.0)
@@ -29,6 +30,7 @@ class Settings:
     nlambda: int
     standardize: bool
     step1_early_stop: bool
+    solver: str
     init_nz: Bools
     linear_penalty: Floats  # for each feature
     built_penalty: Floats
@@ -67,6 +69,7 @@ def check_settings(
         nlambda=scalars.whole_number(given.nlambda, "nlambda", 1),
         standardize=scalars.flag(given.standardize, "standardize"),
         step1_early_stop=scalars.flag(given.step1_early_stop, "step1_early_stop"),
+        solver=scalars.choice(given.solver, "solver", SOLVERS),
         init_nz=init_nz,
         linear_penalty=linear_penalty,
         built_penalty=built_penalty,

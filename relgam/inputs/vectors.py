@@ -55,7 +55,7 @@ def outcome_column(table: Table, position: int) -> OutcomeColumn:
         return OutcomeColumn(name, labels[column.codes], None, trimmed if order else None)
     values = numbers_of(column) if isinstance(column, Labels) else column
     require_finite(values[:, None], table, positions)
-    return OutcomeColumn(name, values, values.astype(np.float64), order)
+    return OutcomeColumn(name, values, values.astype(np.float64, order="C"), order)
 
 
 def read_outcome(y: Any, rows: int) -> list[OutcomeColumn]:

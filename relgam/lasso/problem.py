@@ -46,10 +46,10 @@ class Design:
 
     def times(self, columns: Ints, coefs: Floats) -> Floats:
         """``x[:, columns] @ coefs``."""
-        out = np.empty((len(self.rows), coefs.shape[1]))
+        out = np.empty((coefs.shape[1], len(self.rows)))  # the layout that the families read
         for rows in row_blocks(len(self.rows), len(columns)):
-            np.matmul(self.take(rows).copy_columns(columns), coefs, out=out[rows])
-        return out
+            np.matmul(coefs.T, self.take(rows).copy_columns(columns).T, out=out[:, rows])
+        return out.T
 
     def largest_product(self, values: Floats) -> Floats:
         """The largest absolute entry in each row of ``x.T @ values``."""

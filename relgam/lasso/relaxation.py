@@ -1,25 +1,23 @@
 """The relaxed lasso: each distinct active set of a path, refitted without penalty."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from relgam.lasso.glmnet.route import GlmnetRoute
+from relgam.lasso.newton.objective import Curvature, Objective
+from relgam.lasso.newton.route import objective_of
 from relgam.lasso.path import Path
-from relgam.lasso.problem import Problem
 from relgam.lasso.route import Lasso
-from relgam.runtime.arrays import Array, Floats, Ints
+from relgam.runtime.arrays import Floats, Ints
 
 MOST_COEFFICIENTS_PER_ROW = 0.5
 MOST_COEFFICIENTS_PER_ROW_IN_FOLD = 0.9
 NEWTON_STEPS = 20
 STEP_HALVINGS = 12
-CONVERGED = 1e-6
+CONVERGED = 1e-6  # a change in any coefficient, for columns with an sd of 1
 SEPARATED_SD = 10.0  # of the link: odds or risks that differ by e^10 between typical rows
+ALL_ROWS = np.arange(1)  # the objective's only model
 DAMPING = 1e-10  # keeps singular active sets solvable, near the lasso's own solution
-
-Refit = Callable[[Ints, Floats], Floats | None]
 
 
 def refit_active_sets(lasso: Lasso, path: Path, only_at: Floats | None = None) -> Path:
@@ -28,79 +26,61 @@ def refit_active_sets(lasso: Lasso, path: Path, only_at: Floats | None = None) -
     A fold refits ``only_at`` the lambdas where the fit on all rows did, and there as far as it
     can. Otherwise the lasso's good score would stand in for a refit that is then used.
     """
-    route = GlmnetRoute(lasso)
-    problem = route.reduced
-    x = problem.design.copy_columns(path.columns, spare=1)
-    x[:, -1] = problem.family.has_intercept
-    refit = _least_squares(problem, x) if problem.family.is_quadratic else _newton(problem, x)
     share = MOST_COEFFICIENTS_PER_ROW if only_at is None else MOST_COEFFICIENTS_PER_ROW_IN_FOLD
-    most = share * lasso.problem.response.size
-    steps = np.arange(len(path))
-
+    most, steps = share * lasso.problem.response.size, np.arange(len(path))
+    if not len(path.columns):
+        return path
+    own = lasso.only(path.columns)
+    objective = objective_of(own)
     coefs = np.vstack([path.coefs, path.intercepts])
+    whole = None
+    if lasso.problem.family.is_quadratic:  # one matrix then serves every set
+        whole = objective.curvature(coefs[:, 0], 0, np.arange(len(path.columns)))
+
     refits: dict[bytes, Floats | None] = {}
     for step in steps if only_at is None else steps[np.isin(path.lambdas, only_at)]:
         lasso.workers.stop_if_cancelled()
-        active = np.append(np.flatnonzero(path.coefs[:, step]), len(path.columns))
-        if not 1 < len(active) <= most:
+        active = np.flatnonzero(path.coefs[:, step])
+        if not 0 < len(active) <= most - 1:
             continue
-        if active.tobytes() not in refits:
-            refits[active.tobytes()] = refit(active, coefs[active, step])
-        if (solution := refits[active.tobytes()]) is not None:
-            coefs[active, step] = solution
-    return route.restore_intercepts(replace(path, coefs=coefs[:-1], intercepts=coefs[-1]))
-
-
-def _damped_step(information: Floats, score: Floats) -> Array:
-    damping = DAMPING * max(information.diagonal().max(), 1e-100)
-    return np.linalg.solve(information + damping * np.eye(len(score)), score)
-
-
-def _information(problem: Problem, link: Floats, x: Floats) -> Floats:
-    response = problem.response
-    information = problem.family.information(response, response.eta(link)[0], response.weights)
-    matrix = (x.T * information.diagonal) @ x
-    if information.coupling:
-        tied = information.coupling(x.T)
-        matrix -= tied @ tied.T
-    return matrix
-
-
-def _least_squares(problem: Problem, x: Floats) -> Refit:
-    response, no_link = problem.response, np.zeros((len(x), 1))
-    information = _information(problem, no_link, x)
-    score = x.T @ (response.weights * problem.family.residual(response, no_link)[:, 0])
-
-    def refit(active: Ints, start: Floats) -> Floats:
-        block = information[active][:, active]
-        return start + _damped_step(block, score[active] - block @ start)
-
-    return refit
-
-
-def _newton(problem: Problem, all_x: Floats) -> Refit:
-    family, response = problem.family, problem.response
-    halvings = 0.5 ** np.arange(STEP_HALVINGS)
-
-    def refit(active: Ints, coefs: Floats) -> Floats | None:
-        x = all_x[:, active]
-        link = x @ coefs[:, None]
-        deviance = family.deviance(response, link)[0]
-        for _ in range(NEWTON_STEPS):
-            score = x.T @ (response.weights * family.residual(response, link)[:, 0])
-            step = _damped_step(_information(problem, link, x), score)
-            change = x @ step[:, None]
-            if np.abs(change).max() < CONVERGED:
-                return coefs + step
-            for size in halvings:
-                trial = family.deviance(response, link + size * change)[0]
-                if trial <= deviance + 1e-10 * abs(deviance):
-                    break
+        if (key := active.tobytes()) not in refits:
+            start = coefs[:, step].copy()
+            if whole is None:
+                refits[key] = _newton(own, objective, active, start)
             else:
-                return None
-            coefs, link, deviance = coefs + size * step, link + size * change, trial
-            if response.shares @ (link[:, 0] - response.shares @ link) ** 2 > SEPARATED_SD**2:
-                return None
-        return None  # still moving, as under quasi-separation
+                gradient = objective.evaluate(start[None], ALL_ROWS)[1][0]
+                refits[key] = start + _step(whole.take(active), active, gradient)
+        if (solution := refits[key]) is not None:
+            coefs[:, step] = solution
+    return replace(path, coefs=coefs[:-1], intercepts=coefs[-1])
 
-    return refit
+
+def _step(curvature: Curvature, active: Ints, gradient: Floats) -> Floats:
+    """The Newton route's step, which without a penalty is a linear system."""
+    matrix, step = curvature.matrix, np.zeros(len(gradient))
+    damping = DAMPING * matrix.diagonal().max() * np.eye(len(matrix))
+    centred = np.append(gradient[active] - curvature.centres * gradient[-1], gradient[-1])
+    solution = np.linalg.solve(matrix + damping, centred)
+    step[active], step[-1] = solution[:-1], solution[-1] - curvature.centres @ solution[:-1]
+    return step
+
+
+def _newton(lasso: Lasso, objective: Objective, active: Ints, coefs: Floats) -> Floats | None:
+    design, shares = lasso.problem.design, lasso.problem.response.shares
+    [deviance], [gradient] = objective.evaluate(coefs[None], ALL_ROWS)
+    for _ in range(NEWTON_STEPS):
+        step = _step(objective.curvature(coefs, 0, active), active, gradient)
+        if np.abs(step).max() < CONVERGED:
+            return coefs + step
+        for size in 0.5 ** np.arange(STEP_HALVINGS):
+            [trial], [gradient] = objective.evaluate((coefs + size * step)[None], ALL_ROWS)
+            if trial <= deviance + 1e-10 * abs(deviance):
+                break
+        else:
+            return None
+        coefs, deviance = coefs + size * step, trial
+        if np.abs(coefs[active]).sum() > SEPARATED_SD:  # a bound on the sd that needs no rows
+            link = design.times(active, coefs[active, None])[:, 0]
+            if shares @ (link - shares @ link) ** 2 > SEPARATED_SD**2:
+                return None
+    return None  # still moving, as under quasi-separation

@@ -8,7 +8,7 @@ import numpy as np
 
 from relgam.lasso import gram
 from relgam.lasso.path import AutoLambdas, Lambdas, Path
-from relgam.lasso.problem import Problem
+from relgam.lasso.problem import Design, Problem
 from relgam.runtime.arrays import Bools, Floats, Ints
 from relgam.runtime.workers import Workers
 
@@ -34,6 +34,14 @@ class Lasso:
 
     def with_penalty(self, penalty: Floats) -> "Lasso":
         return replace(self, penalty=penalty)
+
+    def only(self, columns: Ints) -> "Lasso":
+        """The same lasso on these ascending columns."""
+        if self.products is not None:
+            own = np.append(columns, [-2, -1])  # the rows are then never read
+            return replace(self, penalty=self.penalty[columns], products=self.products[own][:, own])
+        design = Design.of(self.problem.design.copy_columns(columns))
+        return Lasso(replace(self.problem, design=design), self.penalty[columns], self.workers)
 
     def fold(self, is_held_out: Bools) -> Fold:
         held_out, products = np.flatnonzero(is_held_out), None

@@ -64,9 +64,11 @@ def _losses(
 ) -> Floats:
     """Each fold's loss at each lambda, as far as it is needed to find the minimum."""
     count = _first_stretch(lasso, lambdas, route.largest_lambda) if early_stop else len(lambdas)
+    losses = np.zeros((len(folds), 0))
     while True:
         count = min(count, len(lambdas))
-        losses = _fold_losses(lasso, route, folds, lambdas, count)
+        more = _fold_losses(lasso, route, folds, lambdas, losses.shape[1], count)
+        losses = np.hstack([losses, more])
         best = int(losses.sum(axis=0).argmin())
         if count == len(lambdas) or _is_past_minimum(losses, best):
             return losses
@@ -92,9 +94,9 @@ def _is_past_minimum(losses: Floats, best: int) -> bool:
 
 
 def _fold_losses(
-    lasso: Lasso, route: Route, folds: list[Fold], lambdas: AutoLambdas, count: int
+    lasso: Lasso, route: Route, folds: list[Fold], lambdas: AutoLambdas, start: int, count: int
 ) -> Floats:
-    """Each fold's loss at the first ``count`` lambdas of the path on all rows."""
+    """Each fold's loss at the lambdas of the path on all rows, from ``start`` to ``count``."""
     problem, largest = lasso.problem, route.largest_lambda
 
     def needed(fold_largest: float) -> AutoLambdas:
@@ -106,12 +108,16 @@ def _fold_losses(
 
     def loss(pair: tuple[Fold, Path]) -> Floats:
         fold, path = pair
-        scored = path.at(lambdas.starting_at(largest)[:count])
+        wanted = lambdas.starting_at(largest)[start:count]
+        # Past its path's end, a fold's model stays as it is.
+        scored = path.at(wanted[: np.count_nonzero(wanted > path.lambdas[-1]) + 1])
         if fold.products is not None:
-            return gram.squared_errors(fold.products, scored)
-        return problem.family.measures()["deviance"].total(
-            problem.response, fold.held_out, lambda rows: scored.link(problem.design.take(rows))
-        )
+            total = gram.squared_errors(fold.products, scored)
+        else:
+            total = problem.family.measures()["deviance"].total(
+                problem.response, fold.held_out, lambda rows: scored.link(problem.design.take(rows))
+            )
+        return np.append(total, np.full(len(wanted) - len(total), total[-1]))
 
     pairs = zip(folds, route.fold_paths(needed), strict=True)
     return np.array(lasso.workers.map(loss, pairs, problem.design.cells // 10))

@@ -1,6 +1,6 @@
 """One fold's work: all three steps on its training rows, scored on the rest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,6 +61,13 @@ class FoldScores:
     models: list[Model]  # if they are kept
     stopped: str | None
 
+    def cut(self, place: int, count: int) -> "FoldScores":
+        """With only the first ``count`` lambdas of one entry."""
+        totals, deviances, suspects = list(self.totals), list(self.deviances), list(self.suspects)
+        totals[place], deviances[place] = totals[place][:, :count], deviances[place][:, :count]
+        suspects[place] = [replace(s, parts=s.parts[:, :count]) for s in suspects[place]]
+        return replace(self, totals=totals, deviances=deviances, suspects=suspects)
+
 
 def score_fold(plan: FoldPlan, number: int, workers: Workers) -> FoldScores:
     """Step 1 once, Step 2 for each smoother and df, and Step 3 for each gamma."""
@@ -91,7 +98,7 @@ def score_fold(plan: FoldPlan, number: int, workers: Workers) -> FoldScores:
     for candidates in build_columns(linear, settings, workers):
         for gamma in settings.gammas:
             lambdas, refitted = next(full_fits)
-            final = fit_final_lasso(candidates, settings, gamma, lambdas, refitted)
+            final = fit_final_lasso(candidates, settings, gamma, lambdas, False, refitted)
             each = [final.model.at(lambdas, blend) for blend in settings.blends]
             at = Coefficients.side_by_side(each)
             scored = score(plan.type_measure, at)

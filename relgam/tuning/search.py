@@ -1,5 +1,6 @@
 """The work behind cv_rgam: a fit on all rows for each setting, then the same on each fold."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -8,8 +9,9 @@ from relgam.assembly import assemble, require_varying_column
 from relgam.families.measures import Measure
 from relgam.inputs import scalars
 from relgam.inputs.job import Job
+from relgam.lasso.choice import route_for
 from relgam.lasso.ending import carried_on, gain_in_sight
-from relgam.lasso.path import AutoLambdas
+from relgam.lasso.path import AutoLambdas, first
 from relgam.model.coefficients import Model
 from relgam.model.state import Curve, CVState, FitState, best_first
 from relgam.results.cv_fit import CVRGAMFit
@@ -43,9 +45,11 @@ def _fit_all_rows(job: Job) -> list[Fit]:
 
     def fit(setting: tuple[Candidates, float]) -> Fit:
         candidates, gamma = setting
-        return candidates, fit_final_lasso(candidates, settings, gamma, settings.lambdas)
+        return candidates, fit_final_lasso(
+            candidates, settings, gamma, settings.lambdas, len(grid) == 1
+        )
 
-    grid = product(build_columns(linear, settings, workers), settings.gammas)
+    grid = list(product(build_columns(linear, settings, workers), settings.gammas))
     return workers.map(fit, grid, linear.sample.z.size * len(settings.gammas))
 
 
@@ -88,7 +92,7 @@ class _Search:
             best = totals.sum(axis=0)[:, -1] * (-1 if self.measure.maximise else 1)
             gain = self._gain(final, totals[:, best.argmin()])
             if more := carried_on(final.asked, final.path, gain, settings.family, most):
-                again = fit_final_lasso(candidates, settings, final.gamma, more)
+                again = fit_final_lasso(candidates, settings, final.gamma, more, len(fits) == 1)
                 longer[f] = (candidates, again) if len(again.path) > len(final.path) else fits[f]
         return None if all(a is b for a, b in zip(fits, longer, strict=True)) else longer
 
@@ -99,12 +103,34 @@ class _Search:
         chosen = best_first(curves, measure.maximise)[0]
         f, b = places[chosen]
         candidates, final = fits[f]
+        if len(fits) > 1:
+            final = self._for_the_user(
+                candidates, final, curves[chosen].best_index(measure.maximise)
+            )
+            fits = [*fits[:f], (candidates, final), *fits[f + 1 :]]
+            scores = [score.cut(f, len(final.path)) for score in scores]
+            curves = [
+                self._curve(fits, scores, *at) if at[0] == f else c
+                for at, c in zip(places, curves, strict=True)
+            ]
         self._warn(final, scores, f, b, curves[chosen])
 
         state = assemble(self.job, candidates, final, blends[b])
         preval = self._prevalidated(state, [s.models[f] for s in scores]) if self.keep else None
         count = len(self.splits.numbers)
         return CVState(state, measure.label, measure.maximise, tuple(curves), chosen, preval, count)
+
+    def _for_the_user(self, candidates: Candidates, final: FinalFit, best: int) -> FinalFit:
+        """A grid's winner by the route of a kept path, at no more lambdas than were scored."""
+        settings, asked = self.settings, first(final.asked, len(final.path))
+        if len({route_for(settings.solver, candidates.lasso, kept) for kept in (True, False)}) == 1:
+            return final
+        again = fit_final_lasso(candidates, settings, final.gamma, asked)
+        if isinstance(asked, AutoLambdas) and len(again.path) <= best and not again.path.stopped:
+            again = fit_final_lasso(
+                candidates, settings, final.gamma, replace(asked, ends_early=False)
+            )
+        return again
 
     def _usable_splits(self) -> tuple[list[int], Floats]:
         """The splits that leave something to fit, and what each counts for."""

@@ -38,8 +38,19 @@ def binding() -> Binding:
             failures.append(str(error))
     raise ImportError(
         f"relgam found no lasso core ({'; '.join(failures)}); install python-glmnet, "
-        "or glmstar where that has no wheel"
+        "or glmstar where that has no wheel, or use solver='auto'"
     )
+
+
+@cache
+def is_installed() -> bool:
+    try:
+        binding()
+    except ImportError:
+        if os.environ.get("RELGAM_CORE"):
+            raise
+        return False
+    return True
 
 
 def solve(

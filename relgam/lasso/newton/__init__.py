@@ -1,0 +1,1 @@
+"""A proximal Newton path, which asks a family only for its deviance, gradient and information."""
