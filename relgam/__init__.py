@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from relgam import datasets
 from relgam.cv import cv_rgam
 from relgam.degrees_of_freedom import effective_df
+from relgam.families import Cox, NegativeBinomial, Tweedie
 from relgam.fit import rgam
 from relgam.loading import load
 from relgam.results.cv_fit import CVRGAMFit
@@ -17,11 +18,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CVRGAMFit",
+    "Cox",
+    "NegativeBinomial",
     "RGAMClassifier",
     "RGAMFit",
     "RGAMRegressor",
     "RGAMSurvival",
     "RGAMWarning",
+    "Tweedie",
     "__version__",
     "cv_rgam",
     "datasets",

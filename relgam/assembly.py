@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relgam.families.cox import Cox
+from relgam.families import Cox, Poisson
 from relgam.inputs.job import Job
 from relgam.inputs.settings import BLENDS
+from relgam.lasso.nuisance import largest_sound_model
 from relgam.model import summaries
 from relgam.model.catalog import Catalog, Terms
 from relgam.model.state import FitState
@@ -28,7 +29,7 @@ def require_varying_column(linear: LinearFit) -> None:
 
 def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) -> FitState:
     sample, model, path = candidates.linear.sample, final.model, final.path
-    design, response, family = candidates.lasso.problem.design, sample.response, job.settings.family
+    design, response, family = candidates.lasso.problem.design, sample.response, final.family
     if path.stopped:
         warn(
             f"the lasso path stopped early, at lambda {path.lambdas[-1]:.4g}, because "
@@ -45,6 +46,12 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
     if isinstance(family, Cox):
         blends = BLENDS if model.is_relaxed else (1.0,)
         baseline = summaries.Baseline.of(family, response, map(centred_links, blends))
+    overdispersion = None
+    if isinstance(family, Poisson):
+        sound = largest_sound_model(path, response.size / 4)
+        overdispersion = family.clear_overdispersion(
+            response, sound.link(design), len(sound.columns) + 1
+        )
     return FitState(
         training=Training.of(job.observations, family, job.run.workers),
         folds=job.folds,
@@ -60,11 +67,12 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
         catalog=catalog,
         correlations=summaries.Correlations.of(design, path.columns, term, response.shares),
         baseline=baseline,
+        overdispersion=overdispersion,
     )
 
 
 def _dev_ratio(job: Job, candidates: Candidates, final: FinalFit, blend: float) -> Floats:
-    family, response, model = job.settings.family, job.data.response, final.model
+    family, response, model = final.family, job.data.response, final.model
     design = candidates.lasso.problem.design
     deviance = []
     for steps in spans(len(model.lambdas), LAMBDAS_AT_ONCE):

@@ -15,7 +15,7 @@ def cv_rgam(
     x: Any,
     y: Any,
     *,
-    family: str = "gaussian",
+    family: Any = "gaussian",
     lambda_: Any = None,
     lambda_min_ratio: float | None = None,
     nlambda: int = 100,
@@ -43,6 +43,8 @@ def cv_rgam(
     step1_early_stop: bool = True,
     missing: str = "indicator",
     solver: str = "auto",
+    strata: Any = None,
+    groups: Any = None,
 ) -> CVRGAMFit:
     """Cross-validate `rgam`. Arguments that are not listed here are as in `rgam`.
 
@@ -85,8 +87,10 @@ def cv_rgam(
     """
     keep = scalars.flag(keep, "keep")
     job = check_job(
-        DataArguments(x=x, y=y, family=family, weights=weights, offset=offset, missing=missing),
-        FoldArguments(nfolds=nfolds, foldid=foldid, fewest=FEWEST_FOLDS),
+        DataArguments(
+            x=x, y=y, family=family, weights=weights, offset=offset, strata=strata, missing=missing
+        ),
+        FoldArguments(nfolds=nfolds, foldid=foldid, groups=groups, fewest=FEWEST_FOLDS),
         ModelArguments(
             lambda_=lambda_,
             lambda_min_ratio=lambda_min_ratio,

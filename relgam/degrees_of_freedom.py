@@ -99,7 +99,7 @@ def effective_df(
 def _fitted_values(draws: _Draws, draw: int, workers: Workers) -> Floats:
     settings = draws.settings
     data = replace(draws.data, response=replace(draws.data.response, y=draws.outcomes[draw]))
-    linear = fit_linear_lasso(data, draws.folds, settings, workers)
+    linear = fit_linear_lasso(data, draws.folds, settings, workers, is_kept=False)
     require_varying_column(linear)
     [candidates] = build_columns(linear, settings, workers)
     model = fit_final_lasso(candidates, settings, settings.gammas[0], draws.lambdas, False).model

@@ -17,7 +17,7 @@ def rgam(
     x: Any,
     y: Any,
     *,
-    family: str = "gaussian",
+    family: Any = "gaussian",
     lambda_: Any = None,
     lambda_min_ratio: float | None = None,
     nlambda: int = 100,
@@ -43,6 +43,8 @@ def rgam(
     step1_early_stop: bool = True,
     missing: str = "indicator",
     solver: str = "auto",
+    strata: Any = None,
+    groups: Any = None,
 ) -> RGAMFit:
     """Fit a reluctant generalized additive model along a path of lambdas.
 
@@ -51,11 +53,13 @@ def rgam(
     x : array, list or data frame of shape (n, p)
         The features. Category and text columns get an indicator for each level.
     y : array, Series or data frame
-        The outcome, of shape (n,). Binomial: any two labels, of which the later is the event.
+        The outcome, of shape (n,). Binomial: any two labels, of which the later is the event,
+        or a frame of `successes` and `trials`.
         Cox: a scikit-survival structured array, a frame with `time` and `status` columns, or an
-        (n, 2) array of time and status.
-    family : {"gaussian", "binomial", "poisson", "cox"}
-        The kind of outcome.
+        (n, 2) array of time and status; for start-stop rows, `start`, `stop` and `status`.
+    family : str or family object
+        "gaussian", "binomial", "poisson", "cox", "gamma", "tweedie" or "negative_binomial"; or
+        `Cox`, `Tweedie` or `NegativeBinomial` with its parameter.
     lambda_ : float or sequence, optional
         Step 3's lambdas, which are sorted into falling order. For the Gaussian family they are
         on the scale of y divided by its sd. By default the path chooses its own.
@@ -118,6 +122,10 @@ def rgam(
     solver : {"auto", "glmnet", "newton"}
         "auto" computes the path that you get with glmnet's core, wherever the core can, and the
         paths that are thrown away by whichever route is faster. The others use one route for all.
+    strata : array of shape (n,), optional
+        Cox: each stratum gets its own baseline hazard. Several columns are crossed.
+    groups : array of shape (n,), optional
+        Rows with the same label, such as a subject's, stay in one fold.
 
     Returns
     -------
@@ -134,8 +142,10 @@ def rgam(
     ['x0', 'x1', 'x2', 'x3', 'x4']
     """
     job = check_job(
-        DataArguments(x=x, y=y, family=family, weights=weights, offset=offset, missing=missing),
-        FoldArguments(nfolds=nfolds, foldid=foldid, fewest=FEWEST_FOLDS),
+        DataArguments(
+            x=x, y=y, family=family, weights=weights, offset=offset, strata=strata, missing=missing
+        ),
+        FoldArguments(nfolds=nfolds, foldid=foldid, groups=groups, fewest=FEWEST_FOLDS),
         ModelArguments(
             lambda_=lambda_,
             lambda_min_ratio=lambda_min_ratio,
@@ -180,7 +190,7 @@ def rgam_job(x: Any, y: Any, **options: Any) -> Job:
     """The checked job of ``rgam(x, y, **options)``, for code that runs the steps itself."""
     call = inspect.signature(rgam).bind(x, y, **options)
     call.apply_defaults()
-    given = {**call.arguments, "fewest": FEWEST_FOLDS, "groups": None, "splits": None}
+    given = {**call.arguments, "fewest": FEWEST_FOLDS, "splits": None}
     data, folds, model, run = (
         group(**{field.name: given[field.name] for field in fields(group)})
         for group in (DataArguments, FoldArguments, ModelArguments, RunArguments)

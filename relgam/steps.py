@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from relgam.families.base import Family
 from relgam.features import building
 from relgam.features.basis import Basis
 from relgam.features.building import Block
@@ -12,7 +13,8 @@ from relgam.features.linear import NUMBER, prepare
 from relgam.features.shapes import Sample
 from relgam.inputs.observations import Data
 from relgam.inputs.settings import Settings
-from relgam.lasso.choice import route_for
+from relgam.lasso.choice import is_delicate, route_for
+from relgam.lasso.nuisance import solve_and_tune
 from relgam.lasso.path import AutoLambdas, Lambdas, Path
 from relgam.lasso.problem import Design, Problem
 from relgam.lasso.relaxation import refit_active_sets
@@ -56,12 +58,15 @@ class FinalFit:
     """Step 3's result."""
 
     model: Model
+    family: Family  # with any parameter that was estimated
     gamma: float
     asked: Lambdas
     path: Path  # over the candidates' columns
 
 
-def fit_linear_lasso(data: Data, folds: Ints, settings: Settings, workers: Workers) -> LinearFit:
+def fit_linear_lasso(
+    data: Data, folds: Ints, settings: Settings, workers: Workers, is_kept: bool = True
+) -> LinearFit:
     """Step 1: the cross-validated lasso on the prepared columns, and its residual."""
     family, schema = settings.family, data.schema
     response, y_shift, y_scale = family.standardize(data.response)
@@ -81,8 +86,15 @@ def fit_linear_lasso(data: Data, folds: Ints, settings: Settings, workers: Worke
     lambdas = AutoLambdas.down_to(ratio, STEP1_LAMBDAS)
     most = STEP1_LAMBDAS if settings.lambda_min_ratio else None
     route = route_for(settings.solver, lasso, is_kept=False)
-    chosen = select_by_cv(lasso, route, lambdas, folds, settings.step1_early_stop, most)
-    residual = family.residual(response, chosen.link(design))[:, 0]
+    finish = route_for(settings.solver, lasso, is_kept and is_delicate(lasso))
+    lasso, chosen = solve_and_tune(
+        lasso,
+        lambda own: select_by_cv(
+            own, route, lambdas, folds, settings.step1_early_stop, most, finish
+        ),
+    )
+    link = chosen.link(design)
+    residual = lasso.problem.family.residual(response, link)[:, 0]
 
     sample = Sample(linear, z, residual, response, settings.tol)
     picked = np.unique(linear.feature[chosen.columns])
@@ -143,7 +155,8 @@ def fit_final_lasso(
     lasso = candidates.lasso.with_penalty(np.append(linear.penalty, built_penalty))
     if lambdas is None:
         lambdas = AutoLambdas.down_to(linear.lambda_ratio, settings.nlambda)
-    path = route_for(settings.solver, lasso, is_kept)(lasso).path(lambdas)
+    route = route_for(settings.solver, lasso, is_kept)
+    lasso, path = solve_and_tune(lasso, lambda own: route(own).path(lambdas))
     ends = [path, refit_active_sets(lasso, path, refit_at)] if settings.relax else [path]
 
     basis = candidates.basis.take(path.columns)
@@ -152,4 +165,4 @@ def fit_final_lasso(
     if not settings.family.has_intercept:  # the link is then x @ beta, without centring
         intercepts = basis.origin_shift @ coefs
     model = Model(basis, path.lambdas.copy(), intercepts, np.ascontiguousarray(coefs))
-    return FinalFit(model, gamma, lambdas, path)
+    return FinalFit(model, lasso.problem.family, gamma, lambdas, path)

@@ -12,6 +12,7 @@ import pandas as pd
 from support import outcome, total_of_terms
 
 import relgam
+from relgam.families import FAMILIES
 
 SAVED = sorted((Path(__file__).parent / "saved").glob("*/*.rgam"))
 COLUMNS = (
@@ -65,9 +66,25 @@ def _outcome(family, signal, rng):
     return pick(rng, y * 10.0 ** rng.integers(-9, 10), y * rare, spike, y + 1e9)
 
 
+def _other_forms(family, y, rng):
+    n, options = len(y), {}
+    if family == "cox":
+        options["family"] = relgam.Cox(pick(rng, "breslow", "efron"))
+        options |= pick(rng, {}, {}, {"strata": rng.integers(0, pick(rng, 2, n // 2), n)})
+        y = pick(rng, y, y, np.column_stack([y[:, 0] * rng.random(n) - 0.01, y]))
+    if family == "binomial" and rng.random() < 0.25:
+        trials = rng.integers(0, pick(rng, 3, 1000), n)
+        y = pd.DataFrame({"successes": rng.binomial(trials, 0.1 + 0.8 * y), "trials": trials})
+    if family == "tweedie":
+        options["family"] = relgam.Tweedie(pick(rng, 1.01, 1.5, 1.99))
+    if family == "negative_binomial":
+        options["family"] = relgam.NegativeBinomial(pick(rng, None, None, 0.01, 1e9))
+    return y, options
+
+
 def make_call(seed):
     rng = np.random.default_rng(seed)
-    family = ("gaussian", "binomial", "poisson", "cox")[seed % 4]
+    family = list(FAMILIES)[seed % len(FAMILIES)]
     x, signal = _table(rng)
     n, p = np.shape(x)
     options = {
@@ -87,9 +104,12 @@ def make_call(seed):
         "trees": 3,
         "relax": True,
         "step1_early_stop": False,
+        "groups": rng.integers(0, n // 2 + 1, n),
     }
     chosen = {name: value for name, value in options.items() if rng.random() < 0.17}
     y, function = _outcome(family, signal, rng), pick(rng, relgam.rgam, relgam.cv_rgam)
+    y, own = _other_forms(family, y, rng)
+    chosen |= own | {"solver": pick(rng, "auto", "newton")}
     return function, {"x": x, "y": y, "family": family, "nfolds": 4, "random_state": seed, **chosen}
 
 
@@ -106,19 +126,21 @@ def check_case(seed, folder):
             assert "; " in str(error), "a refusal gives a cause and then a remedy"
             assert "the lasso" not in str(error), "the core was handed something unsound"
             return "refused"
-        _check_result(result, arguments["x"], arguments.get("offset"), Path(folder, f"{seed}.rgam"))
+        _check_result(result, arguments, Path(folder, f"{seed}.rgam"))
     assert pickle.dumps(arguments) == before
     return "fitted"
 
 
-def _check_result(result, x, offset, path):
+def _check_result(result, arguments, path):
+    x, offset = arguments["x"], arguments.get("offset")
     fit = getattr(result, "glmfit", result)
     link = fit.predict(x, newoffset=offset)
     numbers = [link, fit.beta, fit.a0, fit.dev_ratio, fit.effects().importance]
     if fit.family != "cox":  # whose exp(link) is not clipped
         numbers += [fit.predict(x, type="response", newoffset=offset)]
     numbers += [result.cvm, result.cvse] if result is not fit else []
-    numbers += [fit.predict_survival(x, newoffset=offset)] if fit.family == "cox" else []
+    if fit.family == "cox":
+        numbers += [fit.predict_survival(x, newoffset=offset, strata=_a_stratum(fit))]
     assert all(np.isfinite(values).all() for values in numbers)
     if fit.p <= 16:
         total = total_of_terms(fit, x, -1) + (0 if offset is None else offset)
@@ -130,6 +152,10 @@ def _check_result(result, x, offset, path):
     result.save(path)
     assert np.array_equal(relgam.load(path).predict(x, None, newoffset=offset), link)
     path.unlink()
+
+
+def _a_stratum(fit):
+    return next(iter(fit._state.training.strata), None)
 
 
 def members_of(path):
@@ -218,5 +244,7 @@ def check_damaged_file(seed, folder):
         assert len(fit.coef()) == len(fit.beta) + 1
         assert not np.isnan(total_of_terms(fit, x, -1)).any()
         if fit.family == "cox":
-            assert not np.isnan(fit.predict_survival(x, newoffset=offset)).any()
+            assert not np.isnan(
+                fit.predict_survival(x, newoffset=offset, strata=_a_stratum(fit))
+            ).any()
     return "loaded"

@@ -10,6 +10,7 @@ import pytest
 import relgam
 from relgam.lasso.glmnet import core
 
+THETA = 4.0
 needs_core = pytest.mark.skipif(not core.is_installed(), reason="no glmnet core is installed")
 
 
@@ -42,6 +43,13 @@ def outcome(family, signal, rng):
         return 1.0 * (rng.random(n) < 1 / (1 + np.exp(-1.5 * signal)))
     if family == "poisson":
         return 1.0 * rng.poisson(np.exp(0.5 + signal / 2))
+    mean = np.exp(0.5 + signal / 2)
+    if family == "gamma":
+        return rng.gamma(5, mean / 5)
+    if family == "tweedie":
+        return rng.gamma(rng.poisson(2 * mean**0.5), mean**0.5 / 2)
+    if family == "negative_binomial":
+        return 1.0 * rng.negative_binomial(THETA, THETA / (THETA + 2 * mean))
     times = np.ceil(30 * rng.exponential(np.exp(-signal)))  # whole days, so with ties
     return np.column_stack([times, rng.random(n) < 0.75])
 
@@ -80,7 +88,11 @@ def plain_hazard_steps(y, eta, weights):
     return times, events, events / ((time >= times[:, None]) @ (weights * np.exp(eta)))
 
 
-def plain_residual(family, y, eta, weights):
+def plain_residual(family, y, eta, weights, theta=THETA):
+    variances = {"gamma": lambda m: m**2, "tweedie": lambda m: m**1.5}
+    variances["negative_binomial"] = lambda m: m + m**2 / theta
+    if family in variances:
+        return (y - np.exp(eta)) * np.exp(eta) / variances[family](np.exp(eta))
     if family == "cox":
         times, _, steps = plain_hazard_steps(y, eta, weights)
         return y[:, 1] - np.exp(eta) * ((y[:, :1] >= times) @ steps)

@@ -1,9 +1,9 @@
-"""The lasso interface: optimality, and each reduction against the plain call."""
+"""The route through glmnet's core: optimality, and each reduction against the plain call."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import make_case, plain_residual
+from support import make_case, needs_core, plain_residual
 
 import relgam
 from relgam.families import FAMILIES
@@ -17,6 +17,7 @@ from relgam.lasso.route import Lasso
 from relgam.lasso.selection import select_by_cv
 from relgam.runtime.workers import Workers
 
+pytestmark = needs_core
 LAMBDAS = AutoLambdas.down_to(0.05, 40)
 VARIATIONS = ["plain", "weights", "offset", "penalties", "singular", "everything"]
 
@@ -50,8 +51,8 @@ def assert_same_path(ours, plain, design, tolerance):
 
 @pytest.mark.parametrize("variation", VARIATIONS)
 @pytest.mark.parametrize(("n", "p"), [(200, 10), (60, 1200)])
-def test_optimality_conditions(family, n, p, variation):
-    problem, penalty, x, y = make_problem(family, n, p, variation)
+def test_optimality_conditions(core_family, n, p, variation):
+    problem, penalty, x, y = make_problem(core_family, n, p, variation)
     path = GlmnetRoute(Lasso.of(problem, penalty, Workers())).path(LAMBDAS)
     weights, usable = problem.response.weights, np.isfinite(penalty)
     coefs = np.zeros((p, len(path)))
@@ -63,7 +64,7 @@ def test_optimality_conditions(family, n, p, variation):
     slack = 0.01 * path.lambdas[0]
     for beta, intercept, lambda_ in zip(coefs.T, path.intercepts, path.lambdas, strict=True):
         eta = intercept + x @ beta + problem.response.offset
-        residual = plain_residual(family, y, eta, weights) * weights / weights.sum()
+        residual = plain_residual(core_family, y, eta, weights) * weights / weights.sum()
         gradient, bound, active = x.T @ residual, lambda_ * penalty, beta != 0
         assert abs(residual.sum()) < slack
         assert (np.abs(gradient) <= bound + slack).all()
@@ -107,8 +108,8 @@ def test_gram_matrix_over_many_blocks():
 
 
 @pytest.mark.parametrize("variation", VARIATIONS)
-def test_working_set_equals_the_plain_call(family, variation):
-    problem, penalty, *_ = make_problem(family, 40, 4200, variation)
+def test_working_set_equals_the_plain_call(core_family, variation):
+    problem, penalty, *_ = make_problem(core_family, 40, 4200, variation)
     assert working_set.pays_off(problem, np.isfinite(penalty).sum())
     ours = GlmnetRoute(Lasso.of(problem, penalty, Workers())).path(LAMBDAS)
     # Both calls stop at the same threshold, but sweep different columns on the way.
@@ -131,8 +132,8 @@ def test_a_working_set_whose_first_solution_fails(monkeypatch):
 
 
 @pytest.mark.parametrize("variation", VARIATIONS)
-def test_ending_step_1_early_equals_the_whole_path(family, variation, monkeypatch):
-    problem, penalty, *_ = make_problem(family, 70, 100, variation)
+def test_ending_step_1_early_equals_the_whole_path(core_family, variation, monkeypatch):
+    problem, penalty, *_ = make_problem(core_family, 70, 100, variation)
     lasso, lengths, solve = Lasso.of(problem, penalty, Workers()), [], core.solve
     arguments = (lasso, GlmnetRoute, AutoLambdas.down_to(0.01, 100), np.arange(70) % 5)
     whole = select_by_cv(*arguments, early_stop=False)
@@ -167,20 +168,20 @@ def test_fatal_codes_become_plain_messages(code, words, monkeypatch):
         make_case().rgam()
 
 
-def test_a_path_that_stops_early_warns_and_keeps_what_it_has(family, monkeypatch):
-    case = make_case(family)
+def test_a_path_that_stops_early_warns_and_keeps_what_it_has(core_family, monkeypatch):
+    case = make_case(core_family)
     monkeypatch.setattr(core, "MAX_PASSES", 60)
     with pytest.warns(relgam.RGAMWarning, match="stopped early.*did not converge") as caught:
-        fit = case.rgam(gamma=0)
+        fit = case.rgam(gamma=0, solver="glmnet")
     monkeypatch.undo()
-    whole = case.rgam(gamma=0)
+    whole = case.rgam(gamma=0, solver="glmnet")
     assert caught[0].filename.endswith("support.py")
     assert 1 < len(fit.lambda_) < len(whole.lambda_)
     assert_allclose(fit.beta, whole.beta[:, : len(fit.lambda_)], atol=1e-10)
 
 
-def test_the_core_prints_nothing(family, capfd):
-    make_case(family).cv()
+def test_the_core_prints_nothing(core_family, capfd):
+    make_case(core_family).cv()
     assert capfd.readouterr() == ("", "")
 
 

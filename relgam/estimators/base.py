@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from relgam.estimators.saving import state_of
 from relgam.estimators.splits import FEWEST_FOLDS, fold_arguments, uses_groups
+from relgam.families.base import Family
 from relgam.fit import run_rgam
 from relgam.inputs import scalars, vectors
 from relgam.inputs.arguments import DataArguments, ModelArguments, RunArguments
@@ -116,7 +117,7 @@ class RGAMEstimator(BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "fit_")
 
-    def _family_name(self) -> str:
+    def _family(self) -> Family:
         raise NotImplementedError
 
     def _check_y(self, y: Any) -> tuple[Any, Array]:
@@ -151,6 +152,11 @@ class RGAMEstimator(BaseEstimator):
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, groups: Any = None
     ) -> Self:
         """Fit the model. `offset` is added to the link, and `groups` stay within one fold."""
+        return self._fit(X, y, sample_weight, offset, groups, None)
+
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any, offset: Any, groups: Any, strata: Any
+    ) -> Self:
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
@@ -159,14 +165,14 @@ class RGAMEstimator(BaseEstimator):
         # Rows are matched by position, as in scikit-learn, whose own tools shuffle y alone.
         blank = BlankRows.find(as_table(x, "X"), y, self.missing == "error")
         if blank.mask.any():
-            y, sample_weight, offset, groups = (
+            y, sample_weight, offset, groups, strata = (
                 _safe_indexing(value, blank.stand_ins) if np.ndim(value) else value
-                for value in (y, sample_weight, offset, groups)
+                for value in (y, sample_weight, offset, groups, strata)
             )
         y, labels = self._check_y(y)
         weights = vectors.read_weights(sample_weight, "sample_weight", x.shape[0])
         weights[blank.mask] = 0.0
-        y, offset = _by_position(y, "y"), _by_position(offset, "offset")
+        y, offset, strata = map(by_position, (y, offset, strata), ("y", "offset", "strata"))
 
         s, tuning = self.s, isinstance(self.s, str)
         s = scalars.choice(s, "s", CHOSEN_LAMBDAS) if tuning else scalars.number(s, "s", 0, 1e100)
@@ -176,9 +182,10 @@ class RGAMEstimator(BaseEstimator):
             DataArguments(
                 x=x,
                 y=y,
-                family=self._family_name(),
+                family=self._family(),
                 weights=weights,
                 offset=offset,
+                strata=strata,
                 missing=self.missing,
             ),
             fold_arguments(self.cv, x, labels, weights, groups),
@@ -226,7 +233,7 @@ class RGAMEstimator(BaseEstimator):
 
     def _predict(self, x: Any, kind: str, offset: Any) -> Any:
         x = self._new_rows(x, offset)
-        return self.fit_.predict(x, self.lambda_, kind, _by_position(offset, "offset"))
+        return self.fit_.predict(x, self.lambda_, kind, by_position(offset, "offset"))
 
     @property
     def feature_importances_(self) -> Floats:
@@ -259,7 +266,7 @@ class RGAMEstimator(BaseEstimator):
         return self.fit_.plot(s=self.lambda_, **options)
 
 
-def _by_position(value: Any, argument: str) -> Any:
+def by_position(value: Any, argument: str) -> Any:
     if is_pandas(value, "Series") or is_pandas(value, "DataFrame"):
         return as_table(value, argument)
     return value

@@ -9,6 +9,7 @@ from sklearn.utils import column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from relgam.estimators.base import RGAMEstimator
+from relgam.families.base import Family, Outcome
 from relgam.families.binomial import Binomial
 from relgam.inputs import vectors
 from relgam.runtime.arrays import Array, Floats
@@ -31,10 +32,13 @@ class RGAMClassifier(ClassifierMixin, RGAMEstimator):
         tags.classifier_tags.multi_class = False
         return tags
 
-    def _family_name(self) -> str:
-        return Binomial.name
+    def _family(self) -> Family:
+        return Binomial()
 
     def _check_y(self, y: Any) -> tuple[Any, Array]:
+        if totals := _totals(y):
+            self.classes_ = np.arange(2)
+            return y, np.bincount(totals.source, totals.y, len(y)).astype(np.int64)  # type: ignore[arg-type]
         y = column_or_1d(y, warn=True)
         vectors.single_column(y, "y", len(y))  # names missing labels before sorting trips on them
         check_classification_targets(y)
@@ -67,4 +71,16 @@ class RGAMClassifier(ClassifierMixin, RGAMEstimator):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """The accuracy."""
-        return float(accuracy_score(y, self.predict(X, offset=offset), sample_weight=sample_weight))
+        predicted = self.predict(X, offset=offset)
+        if totals := _totals(y):
+            weights = vectors.read_weights(sample_weight, "sample_weight", len(predicted))
+            y, predicted = totals.y, predicted[totals.source]
+            sample_weight = weights[totals.source] * totals.counts
+        return float(accuracy_score(y, predicted, sample_weight=sample_weight))
+
+
+def _totals(y: Any) -> Outcome | None:
+    """If y is a frame of successes and trials."""
+    if len(getattr(y, "columns", ())) != 2:
+        return None
+    return Binomial().read(vectors.read_outcome(y, len(y)))

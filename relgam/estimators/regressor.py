@@ -1,20 +1,24 @@
-"""Continuous outcomes and counts."""
+"""Continuous outcomes, counts and amounts."""
 
 from typing import Any
 
+import numpy as np
 from sklearn.base import RegressorMixin
-from sklearn.metrics import d2_tweedie_score, r2_score
+from sklearn.metrics import r2_score
 from sklearn.utils import check_array, column_or_1d
 
 from relgam.estimators.base import RGAMEstimator
-from relgam.inputs import scalars
+from relgam.families import FAMILIES
+from relgam.families.base import Family
+from relgam.families.log_link import LogLinkFamily
+from relgam.families.response import Response
+from relgam.inputs import vectors
+from relgam.inputs.observations import read_family
 from relgam.runtime.arrays import Array
-
-POWERS = {"gaussian": 0, "poisson": 1}
 
 
 class RGAMRegressor(RegressorMixin, RGAMEstimator):
-    """A reluctant GAM for a continuous outcome or, with `family="poisson"`, for counts.
+    """A reluctant GAM for a continuous outcome or, with another `family`, for counts or amounts.
 
     Examples
     --------
@@ -28,7 +32,7 @@ class RGAMRegressor(RegressorMixin, RGAMEstimator):
     def __init__(
         self,
         *,
-        family: str = "gaussian",
+        family: Any = "gaussian",
         s: str | float = "lambda_min",
         cv: Any = 5,
         type_measure: str = "deviance",
@@ -82,11 +86,16 @@ class RGAMRegressor(RegressorMixin, RGAMEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = bool(POWERS.get(str(self.family)))
+        family = FAMILIES.get(self.family) if isinstance(self.family, str) else self.family
+        tags.target_tags.positive_only = isinstance(family, LogLinkFamily)
         return tags
 
-    def _family_name(self) -> str:
-        return scalars.choice(self.family, "family", POWERS)
+    def _family(self) -> Family:
+        family = read_family(self.family)
+        if family.has_classes or family.has_survival:
+            other = "RGAMClassifier" if family.has_classes else "RGAMSurvival"
+            raise ValueError(f"family={family.name!r} is not a regression; use {other}")
+        return family
 
     def _check_y(self, y: Any) -> tuple[Any, Array]:
         y = column_or_1d(check_array(y, ensure_2d=False, input_name="y"), warn=True)
@@ -97,8 +106,13 @@ class RGAMRegressor(RegressorMixin, RGAMEstimator):
         return self._predict(X, type, offset)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
-        """The share of deviance explained: R², or for counts D² as in `PoissonRegressor`."""
-        predicted, power = self.predict(X, offset=offset), POWERS[self.fit_.family]
-        if power == 0:
-            return float(r2_score(y, predicted, sample_weight=sample_weight))
-        return float(d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=power))
+        """The share of deviance explained: R², or with a log link D², as in `PoissonRegressor`."""
+        link, family = self.predict(X, offset=offset, type="link"), self.fit_._state.training.family
+        if family.is_quadratic:
+            return float(r2_score(y, link, sample_weight=sample_weight))
+        weights = vectors.read_weights(sample_weight, "sample_weight", len(link))
+        response = Response(family.read(vectors.read_outcome(y, len(link))).y, weights, 0 * link)
+        if family.flaw(response):
+            return float("nan")  # there is no deviance to explain
+        ours, null = family.deviance(response, np.column_stack([link, family.null_link(response)]))
+        return float(1 - ours / null)

@@ -1,19 +1,25 @@
-"""Right-censored survival times, with scikit-survival's methods."""
+"""Survival times, with scikit-survival's methods."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from relgam.estimators.base import RGAMEstimator
+from relgam.estimators.base import RGAMEstimator, by_position
+from relgam.families.base import Family
 from relgam.families.cox import Cox
 from relgam.families.response import Response
 from relgam.inputs import vectors
+from relgam.inputs.observations import read_family
+from relgam.inputs.strata import learn_strata
 from relgam.inputs.tables import as_table
+from relgam.model.prediction import cumulative_hazard
 from relgam.runtime.arrays import Array, Floats
 
 
 class RGAMSurvival(RGAMEstimator):
     """A reluctant GAM for survival. y takes any form that `rgam` takes for the Cox family.
+
+    `family` is "cox", or `relgam.Cox(ties="efron")`.
 
     Attributes
     ----------
@@ -31,8 +37,81 @@ class RGAMSurvival(RGAMEstimator):
     (3, 300)
     """
 
-    def _family_name(self) -> str:
-        return Cox.name
+    def __init__(
+        self,
+        *,
+        family: Any = "cox",
+        s: str | float = "lambda_min",
+        cv: Any = 5,
+        type_measure: str = "deviance",
+        gamma: Any = None,
+        df: Any = 4,
+        init_nz: Any = None,
+        nl_maker: Any = "spline",
+        interactions: int = 0,
+        trees: int = 0,
+        relax: bool = False,
+        blend: Any = None,
+        penalty_factor: Any = None,
+        nlambda: int = 100,
+        lambda_min_ratio: float | None = None,
+        standardize: bool = True,
+        tol: float = 0.01,
+        remove_lin: bool = True,
+        step1_early_stop: bool = True,
+        missing: str = "indicator",
+        solver: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: bool | None = False,
+    ) -> None:
+        super().__init__(
+            s=s,
+            cv=cv,
+            type_measure=type_measure,
+            gamma=gamma,
+            df=df,
+            init_nz=init_nz,
+            nl_maker=nl_maker,
+            interactions=interactions,
+            trees=trees,
+            relax=relax,
+            blend=blend,
+            penalty_factor=penalty_factor,
+            nlambda=nlambda,
+            lambda_min_ratio=lambda_min_ratio,
+            standardize=standardize,
+            tol=tol,
+            remove_lin=remove_lin,
+            step1_early_stop=step1_early_stop,
+            solver=solver,
+            missing=missing,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.family = family
+
+    def _family(self) -> Family:
+        family = read_family(self.family)
+        if not family.has_survival:
+            raise ValueError(
+                f"family={family.name!r} is not for survival; use 'cox' or a relgam.Cox"
+            )
+        return family
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        groups: Any = None,
+        strata: Any = None,
+    ) -> Self:
+        """Fit the model, as the other estimators do. Each of `strata` has its own baseline."""
+        return self._fit(X, y, sample_weight, offset, groups, strata)
 
     def _check_y(self, y: Any) -> tuple[Any, Array]:
         outcome = Cox().read(vectors.read_outcome(y, as_table(y, "y").shape[0]))
@@ -44,31 +123,45 @@ class RGAMSurvival(RGAMEstimator):
         return self._predict(X, type, offset)
 
     def predict_cumulative_hazard_function(
-        self, X: Any, return_array: bool = False, *, offset: Any = None
+        self, X: Any, return_array: bool = False, *, offset: Any = None, strata: Any = None
     ) -> Array:
         """Each row's cumulative hazard as a `StepFunction`, or its values at `unique_times_`."""
-        return self._curves(self._hazard(X, offset), return_array)
+        return self._curves(self._hazard(X, offset, strata), return_array)
 
     def predict_survival_function(
-        self, X: Any, return_array: bool = False, *, offset: Any = None
+        self, X: Any, return_array: bool = False, *, offset: Any = None, strata: Any = None
     ) -> Array:
         """Each row's survival curve as a `StepFunction`, or its values at `unique_times_`."""
-        return self._curves(np.exp(-self._hazard(X, offset)), return_array)
+        return self._curves(np.exp(-self._hazard(X, offset, strata)), return_array)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
-        """Harrell's concordance index."""
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, strata: Any = None
+    ) -> float:
+        """Harrell's concordance index, over the pairs that share a stratum and a time at risk."""
+        from relgam.families.concordance import concordance
+
         risk = self.predict(X, offset=offset)
         outcome = Cox().read(vectors.read_outcome(y, len(risk)))
         weights = vectors.read_weights(sample_weight, "sample_weight", len(risk))
         used, measure = np.flatnonzero(weights), Cox().measures()["C"]
-        response = Response(outcome.y, weights, np.zeros(len(risk)), outcome.time).take(used)
+        if strata is None and self.fit_._state.training.strata:
+            raise ValueError("the model was fitted with strata, so pass strata= here too")
+        stratum = (
+            None if strata is None else learn_strata(strata, len(risk), np.arange(len(risk)))[1]
+        )
+        response = Response(
+            outcome.y, weights, 0 * risk, outcome.time, outcome.start, stratum
+        ).take(used)
         if not measure.weight(response):
             raise ValueError("y has no row that outlives an event, so no pairs to score; add rows")
-        return float(measure.statistic(response, risk[used, None])[0])
+        return float(concordance(response, risk[used, None])[0])
 
-    def _hazard(self, x: Any, offset: Any) -> Floats:
+    def _hazard(self, x: Any, offset: Any, strata: Any) -> Floats:
         x = self._new_rows(x, offset)
-        return self.fit_._cumulative_hazard(x, self.unique_times_, self.lambda_, offset, None)
+        offset, strata = by_position(offset, "offset"), by_position(strata, "strata")
+        return cumulative_hazard(
+            self.fit_._state, x, self.unique_times_, self.lambda_, offset, None, strata
+        )
 
     def _curves(self, values: Floats, return_array: bool) -> Array:
         if return_array:

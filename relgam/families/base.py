@@ -13,7 +13,7 @@ import numpy as np
 
 from relgam.families.measures import MeanLoss, Measure
 from relgam.families.response import OutcomeColumn, Response
-from relgam.runtime.arrays import Array, Floats
+from relgam.runtime.arrays import Array, Floats, Ints
 
 # exp() of this can still be squared and summed without overflow.
 LARGEST_EXPONENT = 300.0
@@ -25,6 +25,10 @@ class Outcome:
     y: Floats
     time: Floats | None = None
     classes: Array | None = None
+    start: Floats | None = None
+    # If a row of the user's stands for several here: each one's row, and its count.
+    source: Ints | None = None
+    counts: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,6 @@ class Family(ABC):
     """A frozen dataclass, whose fields are the family's parameters."""
 
     name: ClassVar[str]
-    likelihood: ClassVar[str | None] = None  # its loss among glmnet's four, if it is one of them
     is_quadratic: ClassVar[bool] = False
     is_separable: ClassVar[bool] = False  # a perfect fit needs infinite coefficients
     has_intercept: ClassVar[bool] = True
@@ -83,6 +86,24 @@ class Family(ABC):
     @abstractmethod
     def measures(self) -> dict[str, Measure]:
         """The values of ``type_measure`` that this family offers."""
+
+    @property
+    def likelihood(self) -> str | None:
+        """Its loss among glmnet's four, if it is one of them."""
+        return None
+
+    @property
+    def needs_tuning(self) -> bool:
+        """It has a parameter that is to be estimated."""
+        return False
+
+    def tuned(self, response: Response, link: Floats) -> "Family":
+        """With that parameter at its best for this (rows, 1) link."""
+        return self
+
+    def working_weights(self, response: Response, eta: Floats) -> Floats:
+        """Each row's expected information in its link, for a weight of 1."""
+        return self.information(response, eta, response.weights).diagonal / response.weights
 
     @property
     def description(self) -> str:
@@ -147,6 +168,14 @@ class RowFamily(Family):
             "mse": MeanLoss("Mean-Squared Error", lambda *at: error(*at) ** 2),
             "mae": MeanLoss("Mean Absolute Error", error),
         }
+
+    def _balancing_intercept(self, response: Response, low: float, high: float) -> float:
+        """By bisection, because Newton's method diverges on widely spread offsets."""
+        while high - low > 1e-12 * max(1.0, abs(high)):
+            middle = (low + high) / 2
+            too_low = response.shares @ self.row_terms(response, middle + response.offset)[1] > 0
+            low, high = (middle, high) if too_low else (low, middle)
+        return float((low + high) / 2)
 
     def single_column(self, columns: Sequence[OutcomeColumn]) -> OutcomeColumn:
         if len(columns) != 1:

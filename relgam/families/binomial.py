@@ -25,6 +25,8 @@ class Binomial(RowFamily):
     loss_label = "Binomial Deviance"
 
     def read(self, columns: Sequence[OutcomeColumn]) -> Outcome:
+        if len(columns) == 2:
+            return _read_totals(columns)
         column = self.single_column(columns)
         classes = _classes(column)
         if len(classes) != 2:
@@ -54,12 +56,7 @@ class Binomial(RowFamily):
         share = response.shares @ response.y
         log_odds = np.log(share / (1 - share))
         low, high = log_odds - response.offset.max(), log_odds - response.offset.min()
-        # Bisection, because Newton's method diverges on widely spread offsets.
-        while high - low > 1e-12 * max(1.0, abs(high)):
-            middle = (low + high) / 2
-            too_low = response.shares @ self.mean(middle + response.offset) < share
-            low, high = (middle, high) if too_low else (low, middle)
-        return float((low + high) / 2)
+        return self._balancing_intercept(response, low, high)
 
     def row_terms(self, response: Response, eta: Floats) -> tuple[Floats, Floats]:
         sign = 2 * response.y - 1
@@ -92,6 +89,33 @@ class Binomial(RowFamily):
             "class": MeanLoss("Misclassification Error", _misclassified),
             "auc": RankScore("AUC", _auc, lambda fold: bool(np.ptp(fold.y) > 0)),
         }
+
+
+def _read_totals(columns: Sequence[OutcomeColumn]) -> Outcome:
+    """Each row becomes one of successes and one of failures, which equals the expanded rows."""
+    named = {column.plain_name: column for column in columns}
+    if set(named) != {"successes", "trials"}:
+        raise ValueError(
+            "y has 2 columns, but family='binomial' takes one of labels, or totals; for totals, "
+            "pass a frame whose columns are named 'successes' and 'trials'"
+        )
+    successes, trials = (named[name].as_numbers(f"y's {name}") for name in ("successes", "trials"))
+    both = np.append(successes, trials)
+    if (wrong := (both < 0) | (both != np.rint(both)) | (both > 1e15)).any():
+        raise ValueError(
+            f"y's successes and trials must be counts, but they hold {both[wrong][0]:g}; "
+            "correct them, or multiply a proportion by its trials"
+        )
+    if (wrong := successes > trials).any():
+        raise ValueError(
+            f"y has more successes than trials in {wrong.sum()} row(s), such as "
+            f"{successes[wrong][0]:g} of {trials[wrong][0]:g}; correct them, or swap the columns"
+        )
+    if not trials.any():
+        raise ValueError("y has no trials, so there is nothing to model; check y")
+    counts = np.column_stack([trials - successes, successes])
+    source, y = np.nonzero(counts)
+    return Outcome(1.0 * y, classes=np.arange(2), source=source, counts=counts[source, y])
 
 
 def _classes(column: OutcomeColumn) -> Array:

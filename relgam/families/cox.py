@@ -1,31 +1,64 @@
-"""Right-censored survival times."""
+"""Survival times: right-censored, or as (start, stop] rows."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from relgam.families.base import Family, Information, Outcome
 from relgam.families.measures import Measure, PartialLikelihoodLoss, RankScore
-from relgam.families.partial_likelihood import Breslow, Risks
+from relgam.families.partial_likelihood import Breslow, Efron, Risks
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, spans
 from relgam.runtime.errors import listing, quoted
 
-STATUS_NAMES = ("status", "event")
+STATUS_NAMES, START_NAMES = ("status", "event"), ("start", "tstart", "entry")
+TIES = {"breslow": Breslow, "efron": Efron}
 FEWEST_AT_RISK = 3  # the core cannot start with fewer rows at risk at the first event
 
 
+@dataclass(frozen=True)
 class Cox(Family):
+    """Survival times under proportional hazards. The string "cox" is `Cox(ties="breslow")`.
+
+    Parameters
+    ----------
+    ties : {"breslow", "efron"}
+        The rule for events at one time. Breslow's, as in glmnet, shrinks effects when ties are
+        heavy. Efron's is the default of R's survival package and of lifelines.
+
+    Examples
+    --------
+    >>> import numpy as np, relgam
+    >>> data = relgam.datasets.simulate("linear", n=200, p=10, random_state=0)
+    >>> y = np.column_stack([np.ceil(np.exp(-data.y / 2)), np.arange(200) % 4 > 0])
+    >>> relgam.rgam(data.x, y, family=relgam.Cox(ties="efron")).family
+    'cox'
+    """
+
+    ties: str = "breslow"
+
     name = "cox"
-    likelihood = "cox"
     has_intercept = False
     has_survival = True
     is_separable = True
     link_label = "log hazard"
     ratio_label = "hazard ratio"
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.ties, str) or self.ties not in TIES:
+            raise ValueError(f"Cox's ties must be one of {quoted(TIES)}, not {self.ties!r}")
+
+    @property
+    def likelihood(self) -> str | None:
+        return "cox" if self.ties == "breslow" else None
+
+    @property
+    def description(self) -> str:
+        return "cox" if self.ties == "breslow" else "cox (Efron's ties)"
+
     def read(self, columns: Sequence[OutcomeColumn]) -> Outcome:
-        time_column, status_column = _time_and_status(columns)
+        *start_column, time_column, status_column = _in_order(columns)
         time = time_column.as_numbers("y's time")
         if status_column.numbers is None:
             raise TypeError(
@@ -38,7 +71,14 @@ class Cox(Family):
                 f"y has {(time < 0).sum()} negative times, such as {time.min():g}; "
                 "correct them, or measure time from an earlier origin"
             )
-        return Outcome(status_column.numbers, time=time)
+        start = start_column[0].as_numbers("y's start") if start_column else None
+        if start is not None and (wrong := time <= start).any():
+            raise ValueError(
+                f"y has {wrong.sum()} row(s) whose stop is not after their start, such as "
+                f"({start[wrong][0]:g}, {time[wrong][0]:g}]; correct or drop them, and give the "
+                "columns in the order start, stop, status"
+            )
+        return Outcome(status_column.numbers, time=time, start=start)
 
     def flaw(self, response: Response) -> str | None:
         if not response.y.any():
@@ -58,7 +98,7 @@ class Cox(Family):
         return 0.0
 
     def likelihood_at(self, response: Response, eta: Floats, weights: Floats) -> Breslow:
-        return Breslow(response.risk_sets, Risks(eta), weights)
+        return TIES[self.ties](response.risk_sets, Risks(eta), weights)
 
     def _deviances(self, response: Response, eta: Floats, weightings: Floats) -> Floats:
         quick = [self._by_kernel(response, eta, weights[None], False) for weights in weightings]
@@ -68,7 +108,7 @@ class Cox(Family):
         for block in spans(len(eta), BLOCK_CELLS // 4 // eta.shape[1]):
             risks = Risks(eta[block])
             for weights, out in zip(weightings, found, strict=True):
-                out[block] = Breslow(response.risk_sets, risks, weights[None]).deviance()
+                out[block] = TIES[self.ties](response.risk_sets, risks, weights[None]).deviance()
         return found
 
     def deviance(self, response: Response, link: Floats) -> Floats:
@@ -117,25 +157,27 @@ class Cox(Family):
         }
 
 
-def _time_and_status(columns: Sequence[OutcomeColumn]) -> tuple[OutcomeColumn, OutcomeColumn]:
+def _in_order(columns: Sequence[OutcomeColumn]) -> list[OutcomeColumn]:
+    """Any start, then the time, then the status."""
     forms = (
-        "pass a frame with 'time' and 'status' (or 'event') columns, a scikit-survival "
-        "structured array, or an (n, 2) array of time and status"
+        "pass a frame with 'time' and 'status' (or 'event') columns or with 'start', 'stop' and "
+        "'status', a scikit-survival structured array, or an array of those two or three columns"
     )
-    names = [(column.name or "").strip().casefold() for column in columns]
-    statuses = [c for c, name in zip(columns, names, strict=True) if name in STATUS_NAMES]
-    if len(columns) != 2:
+    if len(columns) not in (2, 3):
         raise ValueError(
-            f"y has {len(columns)} column(s), but family='cox' needs a time and a status and "
-            f"nothing else; {forms}"
+            f"y has {len(columns)} column(s), but family='cox' needs a time and a status and at "
+            f"most a start besides; {forms}"
         )
-    if not any(names):
-        return columns[0], columns[1]
-    if len(statuses) == 1:
-        return next(column for column in columns if column is not statuses[0]), statuses[0]
+    if not any(column.plain_name for column in columns):
+        return list(columns)
+    statuses = [column for column in columns if column.plain_name in STATUS_NAMES]
+    starts = [column for column in columns if column.plain_name in START_NAMES] * (len(columns) - 2)
+    times = [column for column in columns if column not in statuses + starts]
+    if len(statuses) == len(times) == 1:
+        return starts + times + statuses
     raise ValueError(
         f"y has the columns {quoted(c.name for c in columns)}, which do not say which is the "
-        f"event indicator; {forms}"
+        f"{'event indicator' if len(statuses) != 1 else 'start'}; {forms}"
     )
 
 

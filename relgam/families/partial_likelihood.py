@@ -1,4 +1,4 @@
-"""Cox's partial likelihood with Breslow's rule for ties. Matrices have a model to a row."""
+"""Cox's partial likelihood with either rule for ties. Matrices have a model to a row."""
 
 import numpy as np
 
@@ -51,6 +51,38 @@ class Breslow:
     def _log_risks(self) -> Floats:
         """Less those of the saturated model."""
         return _weighted_logs(self.events, self.at_risk, self.events)
+
+
+class Efron(Breslow):
+    """The k-th of d tied events sees k / d of the tied rows' risk gone, at their mean weight."""
+
+    def __init__(self, sets: RiskSets, risks: Risks, weights: Floats) -> None:
+        super().__init__(sets, risks, weights)
+        time, counted = sets.time_of_event, 1.0 * (weights.take(sets.event_rows, axis=1) > 0)
+        ties = np.maximum(sets.by_time(counted), 1)[:, time]
+        self._gone = counted * sets.earlier_ties(counted) / ties
+        self._each = counted * self.events[:, time] / ties
+        self._event_risk = self.risk.take(sets.event_rows, axis=1)
+        self._left = self.at_risk[:, time] - self._gone * sets.by_time(self._event_risk)[:, time]
+
+    def hazard_steps(self) -> Floats:
+        return self.sets.by_time(self._each / self._left)
+
+    def expected(self) -> Floats:
+        expected, sets = super().expected(), self.sets
+        spared = sets.by_time(self._each * self._gone / self._left)[:, sets.time_of_event]
+        expected[:, sets.event_rows] -= self._event_risk * spared
+        return np.maximum(expected, 0.0, out=expected)
+
+    def coupling(self, x: Floats) -> Floats:
+        sets, weighted = self.sets, x * self.risk
+        tied = sets.by_time(weighted.take(sets.event_rows, axis=1))[:, sets.time_of_event]
+        left = sets.at_risk(weighted)[:, sets.time_of_event] - self._gone * tied
+        return left * (np.sqrt(self._each) / self._left)
+
+    def _log_risks(self) -> Floats:
+        saturated = self.events[:, self.sets.time_of_event] * (1 - self._gone)
+        return _weighted_logs(self._each, self._left, saturated)
 
 
 def _weighted_logs(weights: Floats, above: Floats, below: Floats) -> Floats:

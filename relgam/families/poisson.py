@@ -1,50 +1,36 @@
 """Counts and rates."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from relgam.families.base import LARGEST_EXPONENT, Outcome, RowFamily, bounded_exp
-from relgam.families.response import OutcomeColumn, Response
+from relgam.families.base import LARGEST_EXPONENT
+from relgam.families.log_link import LogLinkFamily
+from relgam.families.response import Response
 from relgam.runtime.arrays import Floats
 
-LARGEST_COUNT = 1e20  # lambda grows with y, and must stay far below the core's "infinity"
+CLEAR_DISPERSION = 1.2
+CLEAR_Z = 4.0
 
 
-class Poisson(RowFamily):
+class Poisson(LogLinkFamily):
     name = "poisson"
     likelihood = "poisson"
+    models = "counts"
     link_label = "log rate"
     ratio_label = "rate ratio"
     loss_label = "Poisson Deviance"
 
-    def read(self, columns: Sequence[OutcomeColumn]) -> Outcome:
-        y = self.single_column(columns).as_numbers("y")
-        if (y < 0).any():
-            raise ValueError(
-                f"y has {(y < 0).sum()} negative values, such as {y.min():g}, but "
-                "family='poisson' models counts; correct them or use family='gaussian'"
-            )
-        if y.max() > LARGEST_COUNT:
-            raise ValueError(
-                f"y has values up to {y.max():g}, but family='poisson' takes at most "
-                f"{LARGEST_COUNT:g}; correct them, or divide y by a constant"
-            )
-        return Outcome(y)
-
-    def flaw(self, response: Response) -> str | None:
-        if not response.y.any():
-            return "y is 0 throughout"
-        rate = response.y * np.exp(response.offset.min() - response.offset)
-        return "y has a constant rate" if np.ptp(rate) <= 1e-7 * rate.max() else None
-
-    def mean(self, eta: Floats) -> Floats:
-        return bounded_exp(eta)
-
     def null_intercept(self, response: Response) -> float:
-        top = response.offset.max()
-        exposure = response.shares @ np.exp(response.offset - top)
-        return float(np.log(response.shares @ response.y / exposure) - top)
+        return self._power_intercept(response, 1)
+
+    def clear_overdispersion(self, response: Response, link: Floats, df: float) -> float | None:
+        """Pearson's dispersion at a (rows, 1) link, if it and Dean's score test leave no doubt."""
+        y, counts = response.y, response.shares * response.size
+        if (y != np.rint(y)).any() or df >= response.size:
+            return None
+        mean = self.mean(np.clip(response.eta(link)[0], -100, 100))
+        dispersion = counts @ ((y - mean) ** 2 / mean) / (response.size - df)
+        z = counts @ ((y - mean) ** 2 - y) / np.sqrt(2 * counts @ mean**2)
+        return float(dispersion) if dispersion > CLEAR_DISPERSION and z > CLEAR_Z else None
 
     def row_terms(self, response: Response, eta: Floats) -> tuple[Floats, Floats]:
         eta = np.minimum(eta, LARGEST_EXPONENT)

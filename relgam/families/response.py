@@ -23,6 +23,10 @@ class OutcomeColumn:
         numbers = None if self.numbers is None else self.numbers[rows]
         return OutcomeColumn(self.name, self.values[rows], numbers, self.category_order)
 
+    @property
+    def plain_name(self) -> str:
+        return (self.name or "").strip().casefold()
+
     def as_numbers(self, what: str, alternative: str = "") -> Floats:
         if self.numbers is not None:
             return self.numbers

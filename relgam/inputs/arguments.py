@@ -11,6 +11,7 @@ class DataArguments:
     family: Any
     weights: Any
     offset: Any
+    strata: Any
     missing: Any
 
 

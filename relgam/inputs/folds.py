@@ -12,6 +12,7 @@ from relgam.inputs.blank_rows import BlankRows
 from relgam.inputs.observations import Data, Observations
 from relgam.inputs.vectors import single_column
 from relgam.runtime.arrays import Array, Ints, require, require_ints
+from relgam.runtime.errors import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,11 @@ def choose_folds(
         folds = _read_labels(given.foldid, "foldid", blank)
         _check_own_folds(folds.codes[data.rows], units, given.fewest)
         return folds, units
+    if data.response.start is not None and given.groups is None and given.splits is None:
+        warn(
+            "y has start-stop rows, and the folds may part a subject's rows, which flatters the "
+            "model; pass groups with each row's subject, or your own foldid"
+        )
     count = scalars.whole_number(given.nfolds, "nfolds", given.fewest)
     if count > len(used):
         what = "x has" if given.groups is None else "groups has"

@@ -14,6 +14,7 @@ from relgam.inputs.blank_rows import BlankRows
 from relgam.inputs.columns import is_pandas
 from relgam.inputs.limits import Size
 from relgam.inputs.schema import Schema, learn_schema
+from relgam.inputs.strata import learn_strata
 from relgam.inputs.tables import as_table
 from relgam.runtime.arrays import Array, Floats, Ints
 
@@ -51,8 +52,16 @@ class Observations:
         return f"{row} (index {self.index[row]})"
 
 
+def read_family(value: Any) -> Family:
+    if isinstance(value, type) and issubclass(value, Family):
+        raise TypeError(f"family is a class; pass an instance, such as {value.__name__}()")
+    return (
+        value if isinstance(value, Family) else FAMILIES[scalars.choice(value, "family", FAMILIES)]
+    )
+
+
 def read_observations(given: DataArguments) -> Observations:
-    family = FAMILIES[scalars.choice(given.family, "family", FAMILIES)]
+    family = read_family(given.family)
     refuses_gaps = scalars.choice(given.missing, "missing", ("indicator", "error")) == "error"
     table = as_table(given.x, "x")
     n_rows, width = table.shape
@@ -73,14 +82,25 @@ def read_observations(given: DataArguments) -> Observations:
 
     columns = vectors.read_outcome(blank.filled(given.y, "y"), n_rows)
     outcome = family.read([column.take(rows) for column in columns])
+    strata: tuple[str, ...] = ()
+    stratum, count = None, len(rows)
+    if given.strata is not None:
+        if not family.has_survival:
+            raise ValueError(
+                f"strata applies only to family='cox', not {family.name!r}; make it a column of x"
+            )
+        strata, stratum = learn_strata(blank.filled(given.strata, "strata"), n_rows, rows)
+    if outcome.source is not None:
+        rows = rows[outcome.source]
+    own_weights = weights[rows] if outcome.counts is None else weights[rows] * outcome.counts
     own_offset = np.zeros(len(rows)) if offset is None else offset[rows]
     family.check_offset(own_offset)
-    response = Response(outcome.y, weights[rows], own_offset, outcome.time)
+    response = Response(outcome.y, own_weights, own_offset, outcome.time, outcome.start, stratum)
     if flaw := family.flaw(response):
-        among = f" in the {len(rows)} row(s) of positive weight" * (len(rows) < n_rows)
+        among = f" in the {count} row(s) of positive weight" * (count < n_rows)
         raise ValueError(f"{flaw}{among}, so there is nothing to model; check y, or add rows")
     classes = () if outcome.classes is None else tuple(outcome.classes.tolist())
     index = given.x.index if is_pandas(given.x, "DataFrame") else None
     return Observations(
-        Data(x, rows, schema, response), family, classes, (), len(rows), offset, blank, index
+        Data(x, rows, schema, response), family, classes, strata, count, offset, blank, index
     )

@@ -61,7 +61,7 @@ def outcome_column(table: Table, position: int) -> OutcomeColumn:
 def read_outcome(y: Any, rows: int) -> list[OutcomeColumn]:
     table = row_table(y, "y", rows)
     columns = [outcome_column(table, position) for position in range(min(table.shape[1], 100))]
-    if table.names == ["0", "1"]:  # a frame made from an array has no real names
+    if table.names in (["0", "1"], ["0", "1", "2"]):  # a frame made from an array has no real names
         return [replace(column, name=None) for column in columns]
     if isinstance(y, np.ndarray) and y.dtype.names and len(columns) == 2 and y.dtype[0].kind == "b":
         # scikit-survival's form: whatever the fields' names, the first flags the events.

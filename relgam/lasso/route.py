@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from relgam.families.base import Family
 from relgam.lasso import gram
 from relgam.lasso.path import AutoLambdas, Lambdas, Path
 from relgam.lasso.problem import Design, Problem
@@ -34,6 +35,9 @@ class Lasso:
 
     def with_penalty(self, penalty: Floats) -> "Lasso":
         return replace(self, penalty=penalty)
+
+    def with_family(self, family: Family) -> "Lasso":
+        return replace(self, problem=replace(self.problem, family=family))
 
     def only(self, columns: Ints) -> "Lasso":
         """The same lasso on these ascending columns."""

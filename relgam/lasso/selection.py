@@ -25,8 +25,12 @@ def select_by_cv(
     labels: Ints,
     early_stop: bool,
     most: int | None = None,
+    finish: type[Route] | None = None,
 ) -> Path:
-    """The one-lambda path that cross-validation chooses, among at most ``most`` lambdas."""
+    """The one-lambda path that cross-validation chooses, among at most ``most`` lambdas.
+
+    ``finish`` is another route by which to solve for the chosen one.
+    """
     problem = lasso.problem
     folds = lasso.workers.map(
         lambda label: lasso.fold(labels == label),
@@ -51,7 +55,9 @@ def select_by_cv(
             if longer := carried_on(lambdas, path, gain, problem.family, most):
                 lambdas = longer
                 continue
-        return path.take([best])
+        if finish is not None and finish is not kind:
+            path = finish(lasso).path(first(lambdas, best + 1))
+        return path.take([min(best, len(path) - 1)])
 
 
 def _is_level(loss: Floats) -> bool:

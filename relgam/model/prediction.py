@@ -9,15 +9,16 @@ import numpy as np
 from relgam.families.base import bounded_exp
 from relgam.inputs import scalars, vectors
 from relgam.inputs.columns import is_pandas
+from relgam.inputs.strata import read_strata
 from relgam.inputs.tables import as_table
 from relgam.lasso.path import Interpolation
 from relgam.model.coefficients import Coefficients
 from relgam.model.reading import Reading
-from relgam.model.requests import check_blend, coefficients_at
+from relgam.model.requests import check_blend, coefficients_at, one_lambda
 from relgam.model.state import FitState
 from relgam.model.summaries import Baseline
 from relgam.model.training import Training
-from relgam.runtime.arrays import Array, Floats
+from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.errors import warn
 from relgam.runtime.memory import require_memory
 
@@ -79,16 +80,30 @@ def row_index(xnew: Any) -> Any:
 
 
 def cumulative_hazard(
-    state: FitState, xnew: Any, times: Any, s: float, newoffset: Any, blend: float | None
+    state: FitState,
+    xnew: Any,
+    times: Any,
+    s: float | None,
+    newoffset: Any,
+    blend: float | None,
+    strata: Any,
 ) -> Floats:
     baseline, times = survival_times(state.training, state.baseline, times)
+    s = one_lambda(state, None, s)
     at = coefficients_at(state, s, blend)
     # The baseline belongs to centred columns, which keeps large means out of the exponent.
     link = _link(state.training, Coefficients(at.basis, np.zeros(1), at.coefs), xnew, newoffset)
     require_memory(24.0 * len(link) * len(times), "the survival curves", "pass fewer times or rows")
     between = Interpolation(state.model.lambdas, np.ravel(s).astype(np.float64))
     curve = baseline.curve(between, check_blend(state, blend))
-    return bounded_exp(link + baseline.at(curve, times, 0))
+    return bounded_exp(
+        link + baseline.at(curve, times, new_strata(state.training, xnew, strata, len(link)))
+    )
+
+
+def new_strata(training: Training, xnew: Any, strata: Any, rows: int) -> Ints:
+    vectors.require_same_order({"xnew": xnew, "strata": strata})
+    return read_strata(strata, training.strata, rows)
 
 
 def survival_times(

@@ -29,6 +29,7 @@ class FitState:
     catalog: Catalog
     correlations: Correlations
     baseline: Baseline | None
+    overdispersion: float | None  # of Poisson counts, if it is clear
 
     @cached_property
     def terms(self) -> Terms:

@@ -83,11 +83,15 @@ class Baseline:
         shares = [np.prod([(blend - b) / (a - b) for b in nodes if b != a]) for a in nodes]
         return np.array(shares) @ curves
 
-    def at(self, curve: Floats, times: Floats, stratum: int) -> Floats:
-        """One stratum's part of a curve, as a step function of these times."""
-        own = slice(*np.searchsorted(self.stratum, [stratum, stratum + 1]))
-        steps = np.append(-np.inf, np.maximum.accumulate(curve[own]))
-        return steps[np.searchsorted(self.times[own], times, side="right")]
+    def at(self, curve: Floats, times: Floats, strata: Ints) -> Floats:
+        """A (rows, times) array: the part of a curve for each row's stratum, as a step function."""
+        distinct, places = np.unique(strata, return_inverse=True)
+        found = np.empty((len(distinct), len(times)))
+        for stratum, out in zip(distinct, found, strict=True):
+            own = slice(*np.searchsorted(self.stratum, [stratum, stratum + 1]))
+            steps = np.append(-np.inf, np.maximum.accumulate(curve[own]))
+            out[:] = steps[np.searchsorted(self.times[own], times, side="right")]
+        return found if len(distinct) == 1 else found[places]
 
     def check(self, blends: int, lambdas: int, strata: int) -> None:
         count = self.times.size

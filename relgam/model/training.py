@@ -42,4 +42,5 @@ class Training:
         self.spreads.check(len(self.schema))
         require(len(self.classes) == 2 * self.family.has_classes, "classes")
         require(self.family.has_survival or not self.strata, "strata")
+        require(not self.family.needs_tuning, "family")
         require(0 < self.rows < 2**62, "count of rows")

@@ -38,8 +38,8 @@ class CVRGAMFit:
         The best lambda, and the largest whose score is within a standard error of the best.
     cv_dev_ratio : array of shape (lambdas,)
         The share of the null model's held-out deviance that is explained.
-    gamma, df, blend, nl_maker
-        The chosen settings.
+    gamma, df, blend, nl_maker, theta
+        The chosen settings, and the negative binomial's parameter.
     results : DataFrame
         A row for each combination of the settings, scored at its own `lambda_min`.
     nzero_feat, nzero_lin, nzero_nonlin : array of shape (lambdas,)
@@ -57,6 +57,7 @@ class CVRGAMFit:
         curve = state.curves[state.chosen]
         self._indices = [curve.best_index(state.maximise), curve.one_se_index(state.maximise)]
         self.glmfit = RGAMFit(state.fit)
+        self.theta: float | None = self.glmfit.theta
         self.name: str = state.name
         self.gamma: float = curve.gamma
         self.df: float = curve.df
@@ -134,10 +135,11 @@ class CVRGAMFit:
         newoffset: Any = None,
         *,
         blend: float | None = None,
+        strata: Any = None,
     ) -> Floats:
         """Cox: survival probabilities of shape (rows, times), as `RGAMFit.predict_survival`."""
         return self.glmfit.predict_survival(
-            xnew, times, self._one_lambda(s), newoffset, blend=blend
+            xnew, times, self._one_lambda(s), newoffset, blend=blend, strata=strata
         )
 
     def coef(
@@ -207,9 +209,7 @@ class CVRGAMFit:
 
     def _table(self) -> tables.TextTable:
         state = self._state
-        settings = tables.settings_text(state.fit)
-        settings += f" (the best of {len(state.curves)})" if len(state.curves) > 1 else ""
-        heading = tables.data_heading("CVRGAMFit", state.fit.training, settings)
+        heading = tables.path_heading("CVRGAMFit", state.fit, len(state.curves))
         heading.append(f"Measure: {self.name}, over {state.splits} folds")
         if self.cv_dev_ratio is not None:
             best, sparse = np.round(100 * self.cv_dev_ratio[self._indices], 1) + 0.0

@@ -10,7 +10,7 @@ import numpy as np
 
 from relgam.model import contrasts, prediction
 from relgam.model.coefficients import Coefficients
-from relgam.model.requests import coefficients_at, find_term, one_lambda, reading_at
+from relgam.model.requests import coefficients_at, find_term, reading_at
 from relgam.model.state import FitState
 from relgam.results import tables
 from relgam.runtime.arrays import Array, Bools, Floats, Ints
@@ -45,6 +45,8 @@ class RGAMFit:
         Step 1's folds; passing it back repeats the fit.
     classes : array or None
         Binomial: the two labels, with the event last.
+    theta : float or None
+        Negative binomial: its parameter, as given or estimated.
     event_times : array or None
         Cox: the distinct times of events.
     """
@@ -53,6 +55,7 @@ class RGAMFit:
         self._state = state
         training = state.training
         self.family: str = training.family.name
+        self.theta: float | None = getattr(training.family, "theta", None)
         self.p: int = len(training.schema)
         self.feature_names: list[str] = list(training.schema.names)
         self.gamma: float = state.gamma
@@ -158,19 +161,16 @@ class RGAMFit:
         newoffset: Any = None,
         *,
         blend: float | None = None,
+        strata: Any = None,
     ) -> Floats:
-        """Cox: each row's chance of surviving past each time, from Breslow's baseline hazard.
+        """Cox: each row's chance of surviving past each time, if its features stay as they are.
 
         Returns an array of shape (rows, times). By default `times` is `event_times`, and `s` is
-        the last lambda.
+        the last lambda. A model with strata needs `strata`: each row's, or one for all.
         """
-        return np.exp(-self._cumulative_hazard(xnew, times, s, newoffset, blend))
-
-    def _cumulative_hazard(
-        self, xnew: Any, times: Any, s: float | None, newoffset: Any, blend: float | None
-    ) -> Floats:
-        s = one_lambda(self._state, None, s)
-        return prediction.cumulative_hazard(self._state, xnew, times, s, newoffset, blend)
+        return np.exp(
+            -prediction.cumulative_hazard(self._state, xnew, times, s, newoffset, blend, strata)
+        )
 
     def coef(self, s: Any = None, *, blend: float | None = None) -> pd.Series | pd.DataFrame:
         """The intercept and `beta`, labelled with the features' names.
@@ -307,8 +307,7 @@ class RGAMFit:
         archive.write(self._state, path)
 
     def _table(self) -> tables.TextTable:
-        state = self._state
-        heading = tables.data_heading("RGAMFit", state.training, tables.settings_text(state))
+        heading = tables.path_heading("RGAMFit", self._state)
         columns = {
             "NonZero": self.nzero_feat,
             "Lin": self.nzero_lin,

@@ -77,7 +77,18 @@ def data_heading(kind: str, training: Training, settings: str) -> list[str]:
     return lines
 
 
-def settings_text(state: FitState) -> str:
+def path_heading(kind: str, state: FitState, candidates: int = 1) -> list[str]:
+    settings = _settings_text(state) + f" (the best of {candidates})" * (candidates > 1)
+    lines = data_heading(kind, state.training, settings)
+    if state.overdispersion:
+        lines.append(
+            f"The counts are over-dispersed: they vary {state.overdispersion:.3g} times as much as "
+            "Poisson's. Try the negative binomial, family='negative_binomial'"
+        )
+    return lines
+
+
+def _settings_text(state: FitState) -> str:
     text = f"gamma {state.gamma:g}, df {state.df:g}"
     text += f", nl_maker {state.nl_maker}" * (state.nl_maker != "spline")
     text += f", relaxed with blend {state.blend:g}" if state.model.is_relaxed else ""

@@ -38,13 +38,14 @@ def _from_1(state: Node, kind: str, arrays: Arrays) -> None:
 
 def _fit_from_1(state: Node, arrays: Arrays) -> None:
     schema, basis = state.pop("schema"), state["model"]["basis"]
+    family = state.pop("family")
     features = len(schema["names"])
     schema["gaps"] = arrays.add(np.zeros(features, dtype=np.int64))
     schema["empty"] = arrays.add(np.zeros(0, dtype=np.int64))
     schema["refuses_gaps"] = False
     histograms = arrays.peek(state.pop("histograms"))
     state["training"] = {
-        "family": {"name": state.pop("family")},
+        "family": {"name": family, **({"ties": "breslow"} if family == "cox" else {})},
         "schema": schema,
         "spreads": _spreads_from_1(basis["linear"], histograms, features, arrays),
         "classes": state.pop("classes"),
@@ -57,6 +58,7 @@ def _fit_from_1(state: Node, arrays: Arrays) -> None:
     state["nl_maker"] = (
         "custom" if len(smoothers) > 1 else "step" if "step" in smoothers else "spline"
     )
+    state["overdispersion"] = None
     if baseline := state["baseline"]:
         baseline["stratum"] = arrays.add(np.zeros(len(arrays.peek(baseline["times"])), np.int64))
 

@@ -76,7 +76,7 @@ def score_fold(plan: FoldPlan, number: int, workers: Workers) -> FoldScores:
     if np.ptp(folds) == 0:
         folds = np.unique(plan.units[training], return_inverse=True)[1] % INNER_FOLDS
     learnt_from = plan.data.take(training)
-    linear = fit_linear_lasso(learnt_from, folds, settings, workers)
+    linear = fit_linear_lasso(learnt_from, folds, settings, workers, is_kept=False)
 
     data = plan.data
     if len(training) + len(held_out) < len(data.rows):  # the other rows play no part in a score

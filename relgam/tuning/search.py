@@ -73,7 +73,7 @@ class _Search:
             splits=self.splits,
             units=self.job.units,
             settings=self.settings,
-            judge=self.settings.family,
+            judge=fits[0][1].family,
             type_measure=self.type_measure,
             lambdas=[final.model.lambdas for _, final in fits],
             refitted_lambdas=[final.model.refitted_lambdas for _, final in fits],

@@ -9,7 +9,7 @@ from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.jit import vectorised
 
 AT_BOUND = 1 + 1e-9  # a duplicate of an active column lies on its bound, and stays out
-SLACK = 0.02  # of lambda, in the optimality conditions
+SLACK = 0.001  # of lambda, in the optimality conditions
 MOST_FACTORED = 300  # with more active columns than this, a factorisation is a last resort
 SMALLEST_PIVOT = 1e-10
 

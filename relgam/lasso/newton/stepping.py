@@ -40,7 +40,7 @@ MOST_TRIES = 200
 FEWEST_LAMBDAS = 5
 STALE_AFTER = 0.1  # of the lambda that the matrix was made at
 ROUNDING = 1e-11
-SHARP = 1e-13  # the tolerance at lambda 0, where users compare us with exact fits
+SHARP = 1e-12  # the tolerance at lambda 0, where users compare us with exact fits
 CELLS_BETWEEN_PAUSES = 1e6
 
 
@@ -160,7 +160,7 @@ def _advance(
         )
         for j in range(size):
             scale += 2 * lambda_ * own[PENALTY, j] * abs(own[POINT, j])
-        tolerance = scale * (walk[TOLERANCE] if lambda_ > 0 else SHARP)
+        tolerance = scale * walk[TOLERANCE] if lambda_ > 0 else null * SHARP
         # As in glmnet, descent stops by the null deviance, though more finely near a perfect fit.
         enough = 0.1 * tolerance * ((null / scale) ** 0.75 if lambda_ > 0 else 1.0)
         minimise(matrix, own[POINT, :size], own[SLOPE], own[PENALTY], lambda_, enough)

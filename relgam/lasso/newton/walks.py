@@ -6,7 +6,7 @@ import numpy as np
 
 from relgam.lasso.newton import stepping as at
 from relgam.lasso.newton.objective import Curvature, Objective
-from relgam.lasso.newton.working_columns import working_columns
+from relgam.lasso.newton.working_columns import ENOUGH_PER_ROW, working_columns
 from relgam.lasso.path import Path
 from relgam.lasso.route import Lasso
 from relgam.runtime.arrays import Array, Floats, Ints
@@ -32,7 +32,7 @@ USUAL_END_RULE = (0.999, 1, 1e-5, False)
 class Walks:
     def __init__(self, lasso: Lasso, objective: Objective, count: int) -> None:
         self._objective, self._family = objective, lasso.problem.family
-        self._rows, self._check = lasso.problem.response.size, lasso.workers.stop_if_cancelled
+        self._rows, self._check = lasso.problem.design.shape[0], lasso.workers.stop_if_cancelled
         self._penalties = np.tile(lasso.penalty, (count, 1))
         self._wide = np.zeros((4, count, len(lasso.penalty) + 1))
         self._trials, self._bases, self._gradients, self._outside = self._wide
@@ -51,7 +51,7 @@ class Walks:
         pull = np.abs(self._gradients[:, :-1])
         pull[pull <= NO_GRADIENT * np.sqrt(np.abs(nulls) * information)[:, None]] = 0.0
         self.largest_lambdas: Floats = (pull * self._per_penalty).max(axis=1)
-        self._starts = self._bases.copy(), self._scalars[:, at.DEVIANCE].copy()
+        self._starts = self._bases.copy()
         self._scalars[:, at.TOLERANCE] = TOLERANCE
 
     def paths(self, wanted: Mapping[int, Floats], ends_early: bool) -> list[Path]:
@@ -163,8 +163,7 @@ class Walks:
         self._make_room(0, size + 1)
         self._columns[model, :size] = columns
         self._matrices[model, : size + 1, : size + 1] = curvature.matrix
-        # At lambda 0, three columns a row can already fit anything that the others could.
-        if lambda_ != ABOVE_ALL and (lambda_ > 0 or size < 3 * self._rows):
+        if lambda_ != ABOVE_ALL and (lambda_ > 0 or size < ENOUGH_PER_ROW * self._rows):
             outside[:] = self._per_penalty[model]
             outside[columns] = 0.0
         else:
@@ -222,20 +221,12 @@ class Walks:
         solved, null = self._solved(model), self._scalars[model, at.NULL_DEVIANCE]
         is_stuck = self._statuses[model] == at.STUCK and solved < count
         stopped = f"it did not converge in {at.MOST_TRIES} steps" if is_stuck else None
-        if not solved:
-            start, explained = (
-                self._starts[0][model],
-                1 - self._starts[1][[model]] / max(null, 1e-300),
-            )
-            used = np.flatnonzero(start[:-1])
-            return Path(
-                self.largest_lambdas[[model]],
-                start[-1:],
-                used,
-                start[used, None],
-                explained,
-                stopped,
-            )
+        start = self._starts[model]
+        if not solved:  # there was nothing to select, or it stuck at once and the base must do
+            lambda_ = self._lambdas[model, :1].copy() if is_stuck else self.largest_lambdas[[model]]
+            explained = 1 - self._scalars[model, [at.DEVIANCE]] / max(null, 1e-300)
+            base, used = self._bases[model].copy(), np.flatnonzero(self._bases[model, :-1])
+            return Path(lambda_, base[-1:], used, base[used, None], explained, stopped)
         self._store(model)
         used = np.unique(np.concatenate([columns for columns, _ in self._pieces[model]]))
         coefs, first = np.zeros((len(used) + 1, solved)), 0
@@ -245,6 +236,8 @@ class Walks:
             first += len(solutions)
         explained = 1 - np.maximum(self._deviances[model, :solved], 0) / null
         lambdas = self._lambdas[model, :solved].copy()
+        # Rounding must not let a column in before its lambda.
+        coefs[:, lambdas >= self.largest_lambdas[model]] = start[np.append(used, -1), None]
         return Path(lambdas, coefs[-1], used, coefs[:-1], explained, stopped).take(slice(count))
 
 

@@ -7,6 +7,7 @@ from relgam.runtime.arrays import Bools, Floats, Ints
 NEARLY_ACTIVE = 0.65  # of lambda
 FEWEST_SPARE = 24
 ALL_COLUMNS_UP_TO = 64
+ENOUGH_PER_ROW = 3  # so many columns can already fit anything that the others could
 
 
 def working_columns(
@@ -21,6 +22,8 @@ def working_columns(
     pull, active = np.where(is_in, np.inf, pull), np.count_nonzero(is_in)
     near = np.count_nonzero(pull > NEARLY_ACTIVE * lambda_)
     count = max(min(near, 2 * active + 2 * FEWEST_SPARE), active + FEWEST_SPARE)
+    if lambda_ == 0:  # every column is then near, and every working one enters
+        count = min(count, max(active, int(ENOUGH_PER_ROW * rows)))
     if count >= (0.5 if is_quadratic else 0.8) * len(usable):
         return usable
     return np.sort(usable[np.argpartition(-pull[usable], count)[:count]])

@@ -1,0 +1,41 @@
+"""Positive amounts, whose sd is in proportion to their mean."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from relgam.families.base import Outcome, bounded_exp
+from relgam.families.log_link import LogLinkFamily
+from relgam.families.response import OutcomeColumn, Response
+from relgam.runtime.arrays import Floats
+
+
+class Gamma(LogLinkFamily):
+    name = "gamma"
+    models = "positive amounts"
+    link_label = "log mean"
+    ratio_label = "mean ratio"
+    loss_label = "Gamma Deviance"
+
+    def read(self, columns: Sequence[OutcomeColumn]) -> Outcome:
+        outcome = super().read(columns)
+        if zeros := np.count_nonzero(outcome.y == 0):
+            raise ValueError(
+                f"y has {zeros} zero(s), but family='gamma' models positive amounts; "
+                "use family='tweedie', which allows zeros, or drop those rows"
+            )
+        return outcome
+
+    def null_intercept(self, response: Response) -> float:
+        return self._power_intercept(response, 2)
+
+    def row_terms(self, response: Response, eta: Floats) -> tuple[Floats, Floats]:
+        log_ratio = response.log_y - eta
+        gradient = bounded_exp(log_ratio) - 1
+        return 2 * np.abs(gradient - log_ratio), gradient
+
+    def curvature(self, response: Response, eta: Floats) -> Floats:
+        return bounded_exp(response.log_y - eta)
+
+    def working_weights(self, response: Response, eta: Floats) -> Floats:
+        return np.ones_like(eta)

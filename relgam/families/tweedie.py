@@ -1,0 +1,70 @@
+"""Amounts with exact zeros."""
+
+import numbers
+from dataclasses import dataclass
+
+import numpy as np
+
+from relgam.families.base import bounded_exp
+from relgam.families.log_link import LogLinkFamily
+from relgam.families.response import Response
+from relgam.runtime.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Tweedie(LogLinkFamily):
+    """Amounts that can be exactly 0, such as claims or expenses, with a log link.
+
+    Parameters
+    ----------
+    power : float
+        The variance is in proportion to this power of the mean, between 1 (Poisson) and 2 (Gamma).
+
+    Examples
+    --------
+    >>> import numpy as np, relgam
+    >>> data = relgam.datasets.simulate("linear", n=200, p=10, random_state=0)
+    >>> relgam.rgam(data.x, np.maximum(data.y, 0), family=relgam.Tweedie(1.3)).family
+    'tweedie'
+    """
+
+    power: float = 1.5
+
+    name = "tweedie"
+    models = "amounts"
+    link_label = "log mean"
+    ratio_label = "mean ratio"
+    loss_label = "Tweedie Deviance"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.power, numbers.Real):
+            raise TypeError(f"Tweedie's power must be a number between 1 and 2, not {self.power!r}")
+        if not 1 < float(self.power) < 2:
+            raise ValueError(
+                f"Tweedie's power must lie strictly between 1 and 2, not {self.power}; "
+                "for 1 use family='poisson', and for 2 family='gamma'"
+            )
+        object.__setattr__(self, "power", float(self.power))
+
+    @property
+    def description(self) -> str:
+        return f"tweedie (power {self.power:g})"
+
+    def null_intercept(self, response: Response) -> float:
+        return self._power_intercept(response, self.power)
+
+    def row_terms(self, response: Response, eta: Floats) -> tuple[Floats, Floats]:
+        pull, push = self._parts(response, eta)
+        low, high = self.power - 1, 2 - self.power
+        saturated = np.exp(high * response.log_y) * (response.y > 0) / (low * high)
+        return 2 * (pull / low + push / high - saturated), pull - push
+
+    def curvature(self, response: Response, eta: Floats) -> Floats:
+        pull, push = self._parts(response, eta)
+        return (self.power - 1) * pull + (2 - self.power) * push
+
+    def working_weights(self, response: Response, eta: Floats) -> Floats:
+        return self._parts(response, eta)[1]
+
+    def _parts(self, response: Response, eta: Floats) -> tuple[Floats, Floats]:
+        return response.y * bounded_exp((1 - self.power) * eta), bounded_exp((2 - self.power) * eta)

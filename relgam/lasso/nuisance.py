@@ -1,0 +1,38 @@
+"""Estimates a family's own parameter, such as theta, in turn with the coefficients."""
+
+from collections.abc import Callable
+from dataclasses import astuple
+from itertools import count
+
+import numpy as np
+
+from relgam.lasso.path import Path
+from relgam.lasso.route import Lasso
+
+ROWS_PER_COEFFICIENT = 10
+# The most rounds, and the relative change that is small enough.
+USUALLY, AT_LAMBDA_0 = (4, 0.02), (50, 1e-7)
+
+
+def solve_and_tune(lasso: Lasso, solve: Callable[[Lasso], Path]) -> tuple[Lasso, Path]:
+    """The path, and the lasso that it solves, whose family then has its parameter."""
+    problem = lasso.problem
+    family, response = problem.family, problem.response
+    if not family.needs_tuning:
+        return lasso, solve(lasso)
+    tuned = family.tuned(response, family.null_link(response))
+    for done in count(1):
+        lasso = lasso.with_family(tuned)
+        path = solve(lasso)
+        model = largest_sound_model(path, response.size / ROWS_PER_COEFFICIENT)
+        rounds, tolerance = AT_LAMBDA_0 if model.lambdas[0] == 0 else USUALLY
+        last, tuned = tuned, family.tuned(response, model.link(problem.design))
+        if done >= rounds or np.allclose(astuple(tuned), astuple(last), rtol=tolerance, atol=0):
+            break
+    return lasso, path
+
+
+def largest_sound_model(path: Path, most: float) -> Path:
+    """The last solution with at most this many coefficients, or else the first."""
+    sound = np.flatnonzero(np.count_nonzero(path.coefs, axis=0) <= most)
+    return path.take([sound[-1] if len(sound) else 0])
