@@ -3,11 +3,13 @@
 from typing import TYPE_CHECKING, Any
 
 from relgam import datasets
+from relgam.bayes import bayes_rgam
 from relgam.cv import cv_rgam
 from relgam.degrees_of_freedom import effective_df
 from relgam.families import Cox, NegativeBinomial, Tweedie
 from relgam.fit import rgam
 from relgam.loading import load
+from relgam.results.bayes_fit import BayesRGAMFit
 from relgam.results.cv_fit import CVRGAMFit
 from relgam.results.rgam_fit import RGAMFit, getf
 from relgam.runtime.errors import RGAMWarning
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from relgam.estimators import RGAMClassifier, RGAMRegressor, RGAMSurvival
 
 __all__ = [
+    "BayesRGAMFit",
     "CVRGAMFit",
     "Cox",
     "NegativeBinomial",
@@ -27,6 +30,7 @@ __all__ = [
     "RGAMWarning",
     "Tweedie",
     "__version__",
+    "bayes_rgam",
     "cv_rgam",
     "datasets",
     "effective_df",

@@ -46,7 +46,7 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
     if isinstance(family, Cox):
         blends = BLENDS if model.is_relaxed else (1.0,)
         baseline = summaries.Baseline.of(family, response, map(centred_links, blends))
-    overdispersion = None
+    built, overdispersion = path.columns - len(sample.linear), None
     if isinstance(family, Poisson):
         sound = largest_sound_model(path, response.size / 4)
         overdispersion = family.clear_overdispersion(
@@ -65,6 +65,7 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
         if blend == 1
         else _dev_ratio(job, candidates, final, blend),
         catalog=catalog,
+        built_df=np.nan_to_num(candidates.built_df[built[built >= 0]]),
         correlations=summaries.Correlations.of(design, path.columns, term, response.shares),
         baseline=baseline,
         overdispersion=overdispersion,

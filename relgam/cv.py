@@ -1,4 +1,4 @@
-"""cv_rgam(): the whole method repeated on each fold, to choose lambda, gamma, df and blend."""
+"""cv_rgam(): the whole method repeated on each fold, to choose lambda and the other settings."""
 
 from typing import Any
 
@@ -59,6 +59,9 @@ def cv_rgam(
     ----------
     gamma, df : float or sequence
         Several values are searched as a grid, on the same folds.
+    nl_maker : smoother, list of smoothers or "auto"
+        A list is one more axis of the grid. "auto" is our own short list, at present "spline" and
+        "adaptive", and may improve between releases. The fit's `nl_maker` says which won.
     nfolds : int
         The number of folds, 4 or more.
     keep : bool

@@ -101,8 +101,10 @@ def rgam(
         and leaves the non-linear one at a factor of 1; `inf` leaves the feature out. As in
         glmnet, the factors are rescaled to a mean of 1.
     nl_maker : str, regressor, function or dict
-        Step 2's smoother: "spline", "step", "none", a scikit-learn regressor, a function
-        `(x, residual) -> predictor`, or a dict from column to any of these (others get splines).
+        Step 2's smoother: "spline" (R's), "adaptive", "step", "none", a scikit-learn regressor, a
+        function `(x, residual) -> predictor`, or a dict from column to any of these (others get
+        splines). "adaptive" chooses each curve's smoothness, so it ignores `df`, `tol` and
+        `remove_lin`.
     interactions : int
         Offer Step 3 this many products of two columns: those most correlated with the residual.
     trees : int

@@ -1,7 +1,7 @@
 """The method's three steps, which rgam runs once and cv_rgam once more for each fold."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from relgam.features import building
 from relgam.features.basis import Basis
 from relgam.features.building import Block
 from relgam.features.linear import NUMBER, prepare
-from relgam.features.shapes import Sample
+from relgam.features.shapes import JointSmoother, Sample, Start
 from relgam.inputs.observations import Data
-from relgam.inputs.settings import Settings
+from relgam.inputs.settings import LinearSettings, Settings
 from relgam.lasso.choice import is_delicate, route_for
 from relgam.lasso.nuisance import solve_and_tune
 from relgam.lasso.path import AutoLambdas, Lambdas, Path
@@ -21,7 +21,7 @@ from relgam.lasso.relaxation import refit_active_sets
 from relgam.lasso.route import Lasso
 from relgam.lasso.selection import select_by_cv
 from relgam.model.coefficients import Model
-from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.arrays import Bools, Floats, Ints
 from relgam.runtime.workers import Workers
 
 STEP1_LAMBDAS = 100
@@ -49,8 +49,8 @@ class Candidates:
     df: float
     nl_maker: str
     basis: Basis
-    lasso: Lasso
-    built_penalty: Floats  # at a gamma of 1
+    lasso: Lasso  # at a gamma of 1
+    built_df: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class FinalFit:
 
 
 def fit_linear_lasso(
-    data: Data, folds: Ints, settings: Settings, workers: Workers, is_kept: bool = True
+    data: Data, folds: Ints, settings: LinearSettings, workers: Workers, is_kept: bool = True
 ) -> LinearFit:
     """Step 1: the cross-validated lasso on the prepared columns, and its residual."""
     family, schema = settings.family, data.schema
@@ -96,14 +96,14 @@ def fit_linear_lasso(
     link = chosen.link(design)
     residual = lasso.problem.family.residual(response, link)[:, 0]
 
-    sample = Sample(linear, z, residual, response, settings.tol)
+    sample = Sample(linear, z, residual, response, settings.tol, Start(family, chosen, link))
     picked = np.unique(linear.feature[chosen.columns])
     mean_sd = float(sd[varies].mean()) if varies.any() else 1.0
     return LinearFit(sample, picked, penalty, mean_sd, ratio, y_shift, y_scale)
 
 
 def build_columns(fit: LinearFit, settings: Settings, workers: Workers) -> Iterator[Candidates]:
-    """Step 2: columns fitted to Step 1's residual, for each df in turn."""
+    """Step 2: columns fitted to Step 1's residual, for each smoother and df in turn."""
     sample, linear = fit.sample, fit.sample.linear
     usable = np.isfinite(fit.penalty) & (max(settings.gammas) >= SMALLEST_GAMMA)
     columns, joint = np.flatnonzero(usable), []
@@ -115,30 +115,54 @@ def build_columns(fit: LinearFit, settings: Settings, workers: Workers) -> Itera
     wanted = settings.init_nz.copy()
     wanted[fit.picked] = True
     smoothable = usable & wanted[linear.feature] & (linear.level == NUMBER)
-    smoother_of = np.where(smoothable, settings.smoother_of[linear.feature], -1)
-    columns_of = [np.flatnonzero(smoother_of == place) for place in range(len(settings.smoothers))]
-    for df in settings.dfs:
-        curves = [
-            building.smooth(smoother, sample, own, df, settings.remove_lin, workers)
-            for smoother, own in zip(settings.smoothers, columns_of, strict=True)
-            if len(own)
-        ]
-        yield _candidates(fit, df, curves + joint, settings, workers)
+    for smoothing in settings.smoothings:
+        smoother_of = smoothing.smoother_of[linear.feature]
+        shared, separate = list(joint), []
+        factors, bounded = np.ones(len(linear)), np.zeros(len(linear), dtype=bool)
+        for place, smoother in enumerate(smoothing.smoothers):
+            own = np.flatnonzero(smoothable & (smoother_of == place))
+            if not isinstance(smoother, JointSmoother):
+                separate += [(smoother, own)] if len(own) else []
+            elif (governed := usable & (smoother_of == place)).any():
+                found = smoother.fit_jointly(sample, usable, own, workers)
+                shared.insert(0, building.smooth_jointly(sample, found, own, workers))
+                factors[governed] = found.linear_factors[governed]
+                bounded |= governed
+        for df in settings.dfs if smoothing.uses_df else settings.dfs[:1]:
+            curves = [
+                building.smooth(s, sample, own, df, settings.remove_lin, workers)
+                for s, own in separate
+            ]
+            yield _candidates(
+                fit, df, smoothing.name, curves + shared, factors, bounded, settings, workers
+            )
 
 
 def _candidates(
-    fit: LinearFit, df: float, blocks: list[Block], settings: Settings, workers: Workers
+    fit: LinearFit,
+    df: float,
+    nl_maker: str,
+    blocks: list[Block],
+    linear_factors: Floats,
+    bounded: Bools,
+    settings: Settings,
+    workers: Workers,
 ) -> Candidates:
     sample, linear = fit.sample, fit.sample.linear
     blocks = [block for block in blocks if block.built.scale.any()]
-    basis = Basis(linear, np.arange(len(linear)), tuple(block.built for block in blocks))
+    basis = Basis(linear, np.arange(len(linear)), tuple(b.built for b in blocks), bounded)
     factor = settings.built_penalty[linear.feature]
-    penalty = np.concatenate([np.zeros(0), *(factor[b.inputs].mean(axis=1) for b in basis.built)])
+    penalty = np.concatenate(
+        [np.zeros(0), *(factor[b.built.inputs].mean(axis=1) * b.factors for b in blocks)]
+    )
     penalty[basis.scale[len(linear) :] == 0] = np.inf
     design = Design.of(sample.z, *(block.values for block in blocks))
     problem = Problem(design, sample.response, settings.family)
-    lasso = Lasso.of(problem, np.append(fit.penalty, penalty), workers)
-    return Candidates(fit, df, settings.nl_maker, basis, lasso, penalty / fit.mean_sd)
+    lasso = Lasso.of(
+        problem, np.append(fit.penalty * linear_factors, penalty / fit.mean_sd), workers
+    )
+    built_df = np.concatenate([np.zeros(0), *(block.df for block in blocks)])
+    return Candidates(fit, df, nl_maker, basis, lasso, built_df)
 
 
 def fit_final_lasso(
@@ -151,15 +175,21 @@ def fit_final_lasso(
 ) -> FinalFit:
     """Step 3: the lasso path on the linear and the built columns, for the user if ``is_kept``."""
     linear = candidates.linear
-    built_penalty = candidates.built_penalty * (1 / gamma if gamma >= SMALLEST_GAMMA else np.inf)
-    lasso = candidates.lasso.with_penalty(np.append(linear.penalty, built_penalty))
+    basis, penalty = candidates.basis, candidates.lasso.penalty.copy()
+    own, built = np.split(penalty, [len(linear.penalty)])
+    if gamma >= SMALLEST_GAMMA:
+        built /= gamma
+    else:  # the plain lasso, whatever the smoother
+        own[:], built[:] = linear.penalty, np.inf
+        basis = replace(basis, bounded=np.zeros_like(basis.bounded))
+    lasso = candidates.lasso.with_penalty(penalty)
     if lambdas is None:
         lambdas = AutoLambdas.down_to(linear.lambda_ratio, settings.nlambda)
     route = route_for(settings.solver, lasso, is_kept)
     lasso, path = solve_and_tune(lasso, lambda own: route(own).path(lambdas))
     ends = [path, refit_active_sets(lasso, path, refit_at)] if settings.relax else [path]
 
-    basis = candidates.basis.take(path.columns)
+    basis = basis.take(path.columns)
     coefs = linear.y_scale * np.stack([end.coefs for end in ends])
     intercepts = linear.y_shift + linear.y_scale * np.stack([end.intercepts for end in ends])
     if not settings.family.has_intercept:  # the link is then x @ beta, without centring

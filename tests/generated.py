@@ -108,14 +108,51 @@ def make_call(seed):
     }
     chosen = {name: value for name, value in options.items() if rng.random() < 0.17}
     y, function = _outcome(family, signal, rng), pick(rng, relgam.rgam, relgam.cv_rgam)
+    if rng.random() < 0.35:
+        chosen["nl_maker"] = "auto" if function is relgam.cv_rgam else "adaptive"
     y, own = _other_forms(family, y, rng)
     chosen |= own | {"solver": pick(rng, "auto", "newton")}
     return function, {"x": x, "y": y, "family": family, "nfolds": 4, "random_state": seed, **chosen}
 
 
+def _as_bayes(arguments):
+    shared = ("x", "y", "family", "weights", "offset", "strata", "random_state")
+    return {name: arguments[name] for name in shared if name in arguments} | {
+        "draws": 12,
+        "chains": 2,
+    }
+
+
+def _check_posterior(fit, arguments, path):
+    x, offset = arguments["x"], arguments.get("offset")
+    link, interval = fit.predict(x, newoffset=offset), fit.predict_interval(x, 0.9, "link", offset)
+    numbers = [
+        link,
+        interval,
+        fit.effects().importance,
+        fit.band(x, 0),
+        fit.contrasts().effect,
+        fit.r_hat,
+    ]
+    if fit.family == "cox":
+        numbers += [fit.predict_survival(x, [1, 30], offset, strata=_a_stratum(fit))]
+    elif fit.family != "binomial":
+        numbers += [
+            fit.predict_interval(x[:3], 0.9, "observation", None if offset is None else offset[:3])
+        ]
+    assert all(np.isfinite(np.asarray(values, dtype=float)).all() for values in numbers)
+    assert np.abs(interval.estimate - link).max() <= 1e-9 * np.abs(interval).max(axis=None)
+    fit.save(path)
+    assert np.array_equal(relgam.load(path).predict(x, newoffset=offset), link)
+    path.unlink()
+
+
 def check_case(seed, folder):
     """Returns "fitted" or "refused"; anything else that happens is an exception."""
     function, arguments = make_call(seed)
+    check = _check_result
+    if seed % 11 == 0:
+        function, arguments, check = relgam.bayes_rgam, _as_bayes(arguments), _check_posterior
     before = pickle.dumps(arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
@@ -126,7 +163,7 @@ def check_case(seed, folder):
             assert "; " in str(error), "a refusal gives a cause and then a remedy"
             assert "the lasso" not in str(error), "the core was handed something unsound"
             return "refused"
-        _check_result(result, arguments, Path(folder, f"{seed}.rgam"))
+        check(result, arguments, Path(folder, f"{seed}.rgam"))
     assert pickle.dumps(arguments) == before
     return "fitted"
 

@@ -21,6 +21,8 @@ LAYERS = [
         "loading",
         "estimators",
         "degrees_of_freedom",
+        "bayes",
+        "posterior",
         "cv",
         "fit",
         "tuning",
@@ -29,7 +31,7 @@ LAYERS = [
         "storage",
     ),
     *("assembly", "steps", "model", "datasets"),
-    *("versions", "inputs", "features", "lasso", "families", "runtime"),
+    *("versions", "inputs", "smoothers", "additive", "features", "lasso", "families", "runtime"),
 ]
 
 

@@ -27,7 +27,7 @@ def our_spline(x, y, df, tol=0.01, weights=None, remove_lin=False):
     linear, z = prepare(x[:, None], rows, numeric, numeric > 0, response.shares, Workers())
     sample = Sample(linear, z, y, response, tol)
     block = smooth(Splines, sample, np.arange(1), float(df), remove_lin, Workers())
-    basis, built = Basis(linear, np.arange(0), (block.built,)), block.built
+    basis, built = Basis(linear, np.arange(0), (block.built,), np.zeros(1, bool)), block.built
     return lambda at: basis.times(at[:, None], built.scale[:, None])[:, 0] + built.centre, block
 
 

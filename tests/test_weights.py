@@ -30,6 +30,7 @@ def test_whole_weights_equal_repeated_rows(family, measure):
     [
         {"relax": True, "blend": 0},
         {"nl_maker": "step"},
+        {"nl_maker": "adaptive"},
         {"nl_maker": lambda x, r: np.polynomial.Polynomial.fit(x, r, 3)},
         {"interactions": 4},
         {"trees": 4},

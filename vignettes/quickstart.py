@@ -95,7 +95,7 @@ def guess_family(y):
 
 
 def report(x, y, family, plot):
-    cvfit = relgam.cv_rgam(x, y, family=family, random_state=0)
+    cvfit = relgam.cv_rgam(x, y, family=family, nl_maker="auto", random_state=0)
     print(cvfit, end="\n\n")
     s = "lambda_1se" if (cvfit.effects().kind != "zero").any() else "lambda_min"
     effects = cvfit.effects(s).sort_values("importance", ascending=False)

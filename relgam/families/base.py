@@ -50,6 +50,8 @@ class Family(ABC):
     has_intercept: ClassVar[bool] = True
     has_classes: ClassVar[bool] = False
     has_survival: ClassVar[bool] = False
+    prior_unit: ClassVar[float] = 1.0  # the variance of a strong term on the link's scale
+    least_dispersion: ClassVar[float | None] = None  # None if it is 1, and not estimated
     link_label: ClassVar[str]
     ratio_label: ClassVar[str | None] = None  # what exp(a difference in the link) is called
 
@@ -108,6 +110,10 @@ class Family(ABC):
     @property
     def description(self) -> str:
         return self.name
+
+    def simulate(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
+        """New observations, for the families that have intervals for them."""
+        raise NotImplementedError
 
     def null_link(self, response: Response) -> Floats:
         """The (rows, 1) link of a model without columns."""

@@ -20,6 +20,7 @@ class Binomial(RowFamily):
     likelihood = "logistic"
     has_classes = True
     is_separable = True
+    prior_unit = 2.0
     link_label = "log odds"
     ratio_label = "odds ratio"
     loss_label = "Binomial Deviance"

@@ -13,6 +13,7 @@ from relgam.runtime.arrays import Floats
 class Gamma(LogLinkFamily):
     name = "gamma"
     models = "positive amounts"
+    least_dispersion = 0.0
     link_label = "log mean"
     ratio_label = "mean ratio"
     loss_label = "Gamma Deviance"
@@ -39,3 +40,6 @@ class Gamma(LogLinkFamily):
 
     def working_weights(self, response: Response, eta: Floats) -> Floats:
         return np.ones_like(eta)
+
+    def simulate(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
+        return rng.gamma(1 / dispersion, mean * dispersion)

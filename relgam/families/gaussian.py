@@ -13,6 +13,7 @@ class Gaussian(RowFamily):
     name = "gaussian"
     likelihood = "least_squares"
     is_quadratic = True
+    least_dispersion = 0.0
     link_label = "mean"
     loss_label = "Mean-Squared Error"
 
@@ -47,3 +48,6 @@ class Gaussian(RowFamily):
 
     def curvature(self, response: Response, eta: Floats) -> Floats:
         return np.ones_like(eta)
+
+    def simulate(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
+        return rng.normal(mean, np.sqrt(dispersion))

@@ -15,6 +15,7 @@ LARGEST = 1e20  # lambda grows with y, and must stay far below the core's "infin
 class LogLinkFamily(RowFamily):
     """y is 0 or more, and the link is the log of its mean."""
 
+    prior_unit = 0.5
     models: ClassVar[str]  # as in "family=... models counts"
 
     def read(self, columns: Sequence[OutcomeColumn]) -> Outcome:
@@ -46,3 +47,8 @@ class LogLinkFamily(RowFamily):
         exposure = np.exp(response.offset - top)
         weights = response.shares * exposure ** (1 - power)
         return float(np.log(weights @ response.y / (weights @ exposure)) - top)
+
+
+def poisson_counts(mean: Floats, rng: np.random.Generator) -> Floats:
+    """NumPy refuses a mean so large that the noise would be lost in it."""
+    return np.where(mean < 1e18, rng.poisson(np.minimum(mean, 1e18)), mean)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relgam.families.base import LARGEST_EXPONENT, WIDEST_OFFSET
-from relgam.families.log_link import LogLinkFamily
+from relgam.families.log_link import LogLinkFamily, poisson_counts
 from relgam.families.response import Response
 from relgam.runtime.arrays import Floats
 
@@ -109,3 +109,6 @@ class NegativeBinomial(LogLinkFamily):
     def working_weights(self, response: Response, eta: Floats) -> Floats:
         mean = self.mean(eta)
         return self._theta * (mean / (mean + self._theta))
+
+    def simulate(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
+        return poisson_counts(rng.gamma(self._theta, mean / self._theta), rng)

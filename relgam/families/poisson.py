@@ -3,7 +3,7 @@
 import numpy as np
 
 from relgam.families.base import LARGEST_EXPONENT
-from relgam.families.log_link import LogLinkFamily
+from relgam.families.log_link import LogLinkFamily, poisson_counts
 from relgam.families.response import Response
 from relgam.runtime.arrays import Floats
 
@@ -15,6 +15,7 @@ class Poisson(LogLinkFamily):
     name = "poisson"
     likelihood = "poisson"
     models = "counts"
+    least_dispersion = 1.0
     link_label = "log rate"
     ratio_label = "rate ratio"
     loss_label = "Poisson Deviance"
@@ -52,3 +53,8 @@ class Poisson(LogLinkFamily):
 
     def curvature(self, response: Response, eta: Floats) -> Floats:
         return self.mean(eta)
+
+    def simulate(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
+        if (extra := dispersion - 1).all():
+            mean = rng.gamma(mean / extra, extra)
+        return poisson_counts(mean, rng)

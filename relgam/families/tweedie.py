@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relgam.families.base import bounded_exp
-from relgam.families.log_link import LogLinkFamily
+from relgam.families.log_link import LogLinkFamily, poisson_counts
 from relgam.families.response import Response
 from relgam.runtime.arrays import Floats
 
@@ -32,6 +32,7 @@ class Tweedie(LogLinkFamily):
 
     name = "tweedie"
     models = "amounts"
+    least_dispersion = 0.0
     link_label = "log mean"
     ratio_label = "mean ratio"
     loss_label = "Tweedie Deviance"
@@ -68,3 +69,9 @@ class Tweedie(LogLinkFamily):
 
     def _parts(self, response: Response, eta: Floats) -> tuple[Floats, Floats]:
         return response.y * bounded_exp((1 - self.power) * eta), bounded_exp((2 - self.power) * eta)
+
+    def simulate(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
+        """A Poisson count of Gamma amounts."""
+        low, high = self.power - 1, 2 - self.power
+        counts = poisson_counts(mean**high / (dispersion * high), rng)
+        return rng.gamma(counts * high / low, dispersion * low * mean**low)

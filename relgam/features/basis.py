@@ -19,9 +19,6 @@ from relgam.runtime.arrays import (
 )
 from relgam.runtime.caching import cached_property
 
-# Far beyond any data, yet products and squares of this stay finite.
-FARTHEST_SDS = 1e50
-
 
 @dataclass(frozen=True, eq=False)
 class Built:
@@ -64,6 +61,7 @@ class Basis:
     linear: LinearColumns
     linear_used: Ints
     built: tuple[Built, ...]
+    bounded: Bools  # prepared columns that are held near their training range
 
     def __len__(self) -> int:
         return len(self.linear_used) + sum(map(len, self.built))
@@ -76,7 +74,7 @@ class Basis:
             which = columns[(columns >= first) & (columns < first + len(block))] - first
             built += [block.take(which)] if len(which) else []
             first += len(block)
-        return Basis(self.linear, linear_used, tuple(built))
+        return Basis(self.linear, linear_used, tuple(built), self.bounded)
 
     @cached_property
     def scale(self) -> Floats:
@@ -127,12 +125,17 @@ class Basis:
         read = self.prepared_read
         sources = np.searchsorted(self.features_read, self.linear.feature[read])
         z = self.linear.standardized(np.asfortranarray(values[:, sources]), read)
-        return np.clip(z, -FARTHEST_SDS, FARTHEST_SDS, out=z)
+        return np.clip(z, *self._limits, out=z)
+
+    @cached_property
+    def _limits(self) -> tuple[Floats, Floats]:
+        return self.linear.take(self.prepared_read).limits(self.bounded[self.prepared_read])
 
     def check(self) -> None:
         used = self.linear_used
         require_ints(used, (used.size,), 0, len(self.linear), "linear columns")
         require((np.diff(used) > 0).all(), "linear columns")
+        require(self.bounded.dtype == bool and self.bounded.shape == (len(self.linear),), "bounds")
         for block in self.built:
             block.check(self.linear)
         require((self.scale > 0).all() and self.linear.scale[self.prepared_read].all(), "scales")

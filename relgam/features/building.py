@@ -7,9 +7,9 @@ import numpy as np
 
 from relgam.features.basis import Built
 from relgam.features.interactions import Products, screen_products
-from relgam.features.shapes import Sample, Shapes, Smoother
+from relgam.features.shapes import JointFit, Sample, Shapes, Smoother
 from relgam.features.trees import grow_trees
-from relgam.runtime.arrays import BLOCK_CELLS, Floats, Ints
+from relgam.runtime.arrays import BLOCK_CELLS, Floats, Ints, spans
 from relgam.runtime.workers import Workers
 
 # A spline's own algebra costs about as much as this many rows.
@@ -22,6 +22,8 @@ class Block:
 
     built: Built
     values: Floats
+    df: Floats  # of each column, or NaN where that has no meaning
+    factors: Floats | float = 1.0  # of the penalties
 
 
 def smooth(
@@ -47,7 +49,27 @@ def smooth(
     bounds = [*places[starts | has_gaps | np.roll(has_gaps, 1)], len(columns)]
     parts = workers.map(fit, [slice(*pair) for pair in pairwise(bounds)], values.size)
     shapes = type(parts[0]).join(parts)
-    return Block(Built(shapes, columns[:, None], *facts.T.copy()), values)
+    return Block(
+        Built(shapes, columns[:, None], *facts.T.copy()),
+        values,
+        shapes.degrees_of_freedom(len(columns), df),
+    )
+
+
+def smooth_jointly(sample: Sample, fit: JointFit, columns: Ints, workers: Workers) -> Block:
+    values, facts = np.empty((len(sample.z), len(columns)), order="F"), np.empty((len(columns), 3))
+
+    def fill(block: slice) -> None:
+        inputs = columns[block, None]
+        values[:, block] = fit.shapes.take(np.arange(len(columns))[block]).evaluate(
+            sample.z, inputs
+        )
+        facts[block] = _finish(sample, values[:, block], inputs, False)
+
+    workers.map(fill, spans(len(columns), BLOCK_CELLS // len(values)), values.size // 10)
+    return Block(
+        Built(fit.shapes, columns[:, None], *facts.T.copy()), values, fit.df, fit.built_factors
+    )
 
 
 def interactions(sample: Sample, columns: Ints, count: int, workers: Workers) -> Block:
@@ -58,10 +80,10 @@ def trees(sample: Sample, columns: Ints, count: int, seed: int, workers: Workers
     return _block(sample, *grow_trees(sample, columns, count, seed, workers))
 
 
-def _block(sample: Sample, shapes: Shapes, inputs: Ints, remove_lin: bool = False) -> Block:
+def _block(sample: Sample, shapes: Shapes, inputs: Ints) -> Block:
     values = np.asfortranarray(shapes.evaluate(sample.z, inputs))
-    facts = _finish(sample, values, inputs, remove_lin)
-    return Block(Built(shapes, inputs, *facts.T.copy()), values)
+    facts = _finish(sample, values, inputs, False)
+    return Block(Built(shapes, inputs, *facts.T.copy()), values, np.full(len(inputs), np.nan))
 
 
 def _finish(sample: Sample, values: Floats, inputs: Ints, remove_lin: bool) -> Floats:

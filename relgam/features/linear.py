@@ -19,6 +19,9 @@ from relgam.runtime.caching import cached_property
 from relgam.runtime.workers import Workers
 
 NUMBER, GAP = -1, -2
+# Far beyond any data, yet products and squares of this stay finite.
+FARTHEST_SDS = 1e50
+MARGIN = 0.5  # of the training range: how far beyond it a bounded column goes
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,13 @@ class LinearColumns:
         of_feature = np.full(self.feature.max(initial=0) + 1, -1)
         of_feature[self.feature[indicators]] = indicators
         return of_feature[self.feature]
+
+    def limits(self, bounded: Bools | bool) -> tuple[Floats, Floats]:
+        """The least and the greatest value that each prepared column may take."""
+        margin = MARGIN * (self.high - self.low)
+        ends = (np.array([self.low - margin, self.high + margin]) - self.centre) / self.scale
+        low, high = np.where(bounded, ends, [[-FARTHEST_SDS], [FARTHEST_SDS]])
+        return low, high
 
     def standardized(self, values: Floats, which: Ints) -> Floats:
         """Prepare the columns ``which`` in place, from their features' values.

@@ -3,15 +3,27 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import ClassVar, Protocol, Self
+from typing import ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
 
+from relgam.families.base import Family
 from relgam.families.response import Response
 from relgam.features.linear import NUMBER, LinearColumns
+from relgam.lasso.path import Path
 from relgam.runtime.arrays import Array, Bools, Floats, Ints
+from relgam.runtime.workers import Workers
 
 FEWEST_POINTS = 4  # as in merging.py, which cannot be imported without numba
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Step 1's model, for a smoother that carries on from it."""
+
+    family: Family  # as it was asked for, so perhaps with a parameter still to estimate
+    model: Path
+    link: Floats  # (rows, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +35,7 @@ class Sample:
     residual: Floats
     response: Response  # for its weights
     tol: float
+    start: Start | None = None
 
     def present(self, columns: Array) -> Bools | None:
         """The rows that have every number among these columns, unless all do."""
@@ -53,6 +66,14 @@ class Shapes(ABC):
     def check(self, count: int, width: int) -> None:
         """Raise ValueError unless this is safe to evaluate with (count, width) inputs."""
 
+    def degrees_of_freedom(self, count: int, asked: float) -> Floats:
+        """Of each column, counting the constant and the line, as R's splines do."""
+        return np.full(count, np.nan)
+
+    def corners(self, column: int) -> Floats:
+        """Values of its input at which a column may turn sharply, so that plots must visit them."""
+        return np.zeros(0)
+
     def take(self, which: Array) -> Self:
         return type(self)(*(getattr(self, field.name)[which] for field in fields(self)))
 
@@ -79,3 +100,21 @@ class Smoother(Protocol):
 
         ``out`` starts as zeros; a column that is left so gets no non-linear term.
         """
+
+
+@dataclass(frozen=True, eq=False)
+class JointFit:
+    """Curves that were fitted together, and what that showed about the columns' worth."""
+
+    shapes: Shapes
+    df: Floats  # of each curve
+    built_factors: Floats  # multiply the curves' penalties
+    linear_factors: Floats  # and those of all the prepared columns
+
+
+@runtime_checkable
+class JointSmoother(Protocol):
+    def fit_jointly(
+        self, sample: Sample, usable: Bools, columns: Ints, workers: Workers
+    ) -> JointFit:
+        """Fit a curve in each of ``columns``, beside the linear effects of the ``usable`` ones."""

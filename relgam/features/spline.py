@@ -32,6 +32,9 @@ class Splines(Shapes):
         evaluate_splines(z.T, inputs.ravel(), self.tables, self.counts, out)
         return out.T
 
+    def degrees_of_freedom(self, count: int, asked: float) -> Floats:
+        return np.minimum(asked, self.counts, dtype=np.float64)
+
     def check(self, count: int, width: int) -> None:
         require(width == 1 and self.tables.ndim == 3, "splines")
         room = self.tables.shape[1]

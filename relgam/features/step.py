@@ -38,6 +38,9 @@ class Steps(Shapes):
             out += (x > position[:, None]) * height[:, None]
         return out.T
 
+    def degrees_of_freedom(self, count: int, asked: float) -> Floats:
+        return 2.0 + np.count_nonzero(self.heights, axis=1)
+
     def check(self, count: int, width: int) -> None:
         require(width == 1 and self.positions.ndim == 2, "steps")
         for values in (self.positions, self.heights):

@@ -84,7 +84,11 @@ def check_job(
 def job_size(job: Job, tuning: bool, keep: bool) -> Size:
     schema, settings = job.data.schema, job.settings
     linear = int(np.maximum(schema.level_counts, 1).sum() + np.count_nonzero(schema.gaps))
-    smoothed = settings.init_nz & (settings.smoother_of >= 0) & (schema.level_counts == 0)
+    smoothed = (
+        settings.init_nz
+        & np.any([own.smoother_of >= 0 for own in settings.smoothings], axis=0)
+        & (schema.level_counts == 0)
+    )
     products = min(settings.interactions, linear * (linear + 1) // 2)
     built = int(smoothed.sum()) + products + settings.trees
     lambdas = settings.nlambda if settings.lambdas is None else len(settings.lambdas)

@@ -43,3 +43,14 @@ class Size:
                 f"the lasso core takes {MAX_SURVIVAL_ROWS:,} survival times; use fewer rows"
             )
         require_memory(needed, work, remedy + ", or parallel=False" * (self.paths_at_once > 1))
+
+
+def require_room_for_chains(rows: int, columns: int, draws: int, at_once: int) -> None:
+    """Each draw is taken to hold up to 50 curves, 5 of them with detail."""
+    bins, functions = min(max(rows / 3, 48), 256), min(max(rows**0.5 / 2 + 2, 7), 24)
+    model = 1.5 * rows * columns + 3 * columns * (bins + functions) * functions
+    chain = rows * (14 + min(columns, 300)) + 6 * columns * (bins + functions)
+    kept = 7.0 * draws * (min(columns, 50) * (functions + 1) + min(columns, 5) * bins)
+    needed = 8 * (model + max(at_once * chain, 40 * rows) + kept)
+    work = f"sampling {draws:,} draws for x ({rows:,} rows, {columns:,} model columns)"
+    require_memory(needed, work, "use fewer rows, columns or draws, or parallel=False")

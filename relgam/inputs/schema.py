@@ -37,6 +37,11 @@ class Schema:
     def level_counts(self) -> Ints:
         return np.fromiter(map(len, self.levels), dtype=np.int64, count=len(self))
 
+    @property
+    def column_count(self) -> int:
+        """Of the prepared columns."""
+        return int(np.maximum(self.level_counts, 1).sum() + np.count_nonzero(self.gaps))
+
     @cached_property
     def position_of(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.names)}

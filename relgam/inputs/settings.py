@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from relgam.families.base import Family
-from relgam.features import SMOOTHERS
-from relgam.features.custom import CustomSmoother
-from relgam.features.shapes import Smoother
 from relgam.inputs import scalars
 from relgam.inputs.arguments import ModelArguments
 from relgam.inputs.columns import is_pandas
 from relgam.inputs.schema import Schema
+from relgam.inputs.smoothing import Smoothing, check_smoothings
 from relgam.lasso.choice import SOLVERS
-from relgam.runtime.arrays import Bools, Floats, Ints
+from relgam.runtime.arrays import Bools, Floats
 
 BLENDS = (0.0, 0.25, 0.5, 0.75, 1.0)
 LARGEST = 1e100
@@ -23,21 +21,29 @@ WIDEST_PENALTY_RATIO = 1e12
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class LinearSettings:
+    """What Step 1 needs."""
+
     family: Family
-    lambdas: Floats | None
     lambda_min_ratio: float | None
-    nlambda: int
     standardize: bool
     step1_early_stop: bool
     solver: str
-    init_nz: Bools
     linear_penalty: Floats  # for each feature
-    built_penalty: Floats
-    nl_maker: str
-    smoothers: tuple[Smoother, ...]
-    smoother_of: Ints  # each feature's place in smoothers, or -1 for none
     tol: float
+
+    @staticmethod
+    def plain(family: Family, schema: Schema) -> "LinearSettings":
+        return LinearSettings(family, None, True, True, "auto", _penalties(None, schema)[0], 0.01)
+
+
+@dataclass(frozen=True, eq=False)
+class Settings(LinearSettings):
+    lambdas: Floats | None
+    nlambda: int
+    init_nz: Bools
+    built_penalty: Floats
+    smoothings: tuple[Smoothing, ...]
     remove_lin: bool
     interactions: int
     trees: int
@@ -51,7 +57,7 @@ class Settings:
 def check_settings(
     given: ModelArguments, family: Family, schema: Schema, tree_seed: int, tuning: bool
 ) -> Settings:
-    """With ``tuning``, gamma, df and blend may list several values."""
+    """With ``tuning``, gamma, df, blend and nl_maker may list several values."""
     init_nz = _init_nz(given.init_nz, schema)
     gamma = (0.6 if init_nz.any() else 0.8) if given.gamma is None else given.gamma
     relax = scalars.flag(given.relax, "relax")
@@ -61,7 +67,6 @@ def check_settings(
     elif not relax:
         raise ValueError("blend applies only to a relaxed fit; pass relax=True as well")
     linear_penalty, built_penalty = _penalties(given.penalty_factor, schema)
-    smoothers, smoother_of = _smoothers(given.nl_maker, schema)
     return Settings(
         family=family,
         lambdas=None if given.lambda_ is None else check_lambdas(given.lambda_),
@@ -73,9 +78,7 @@ def check_settings(
         init_nz=init_nz,
         linear_penalty=linear_penalty,
         built_penalty=built_penalty,
-        nl_maker=given.nl_maker if isinstance(given.nl_maker, str) else "custom",
-        smoothers=smoothers,
-        smoother_of=smoother_of,
+        smoothings=check_smoothings(given.nl_maker, schema, tuning),
         tol=scalars.number(given.tol, "tol", 1e-12, 10),
         remove_lin=scalars.flag(given.remove_lin, "remove_lin"),
         interactions=scalars.whole_number(given.interactions, "interactions", 0),
@@ -162,37 +165,3 @@ def _penalties(value: Any, schema: Schema) -> tuple[Floats, Floats]:
         )
     mean = factors[np.isfinite(factors)].mean() or 1.0
     return factors / mean, built / mean
-
-
-def _smoothers(value: Any, schema: Schema) -> tuple[tuple[Smoother, ...], Ints]:
-    by_feature = value if isinstance(value, Mapping) else {}
-    makers = ["spline" if isinstance(value, Mapping) else value]
-    maker_of = np.zeros(len(schema), dtype=np.int64)
-    for key, maker in by_feature.items():
-        feature = schema.feature(key, "nl_maker")
-        if schema.levels[feature] and _smoother(maker) is not None:
-            raise ValueError(
-                f"nl_maker gives a smoother to {schema.names[feature]!r}, which is a category "
-                "and so linear only; leave it out, or make the column numeric"
-            )
-        if maker not in makers:
-            makers.append(maker)
-        maker_of[feature] = makers.index(maker)
-    smoothers = [_smoother(maker) for maker in makers]
-    is_none = np.array([smoother is None for smoother in smoothers])
-    place = np.where(is_none, -1, np.cumsum(~is_none) - 1)
-    return tuple(smoother for smoother in smoothers if smoother is not None), place[maker_of]
-
-
-def _smoother(maker: Any) -> Smoother | None:
-    if isinstance(maker, str):
-        return SMOOTHERS.get(scalars.choice(maker, "nl_maker", [*SMOOTHERS, "none"]))
-    is_regressor = hasattr(maker, "fit") and hasattr(maker, "predict")
-    if isinstance(maker, type) and is_regressor:
-        raise TypeError(f"nl_maker is a class; pass an instance, such as {maker.__name__}()")
-    if not (is_regressor or (callable(maker) and not hasattr(maker, "fit"))):
-        raise TypeError(
-            "nl_maker must be 'spline', 'step', 'none', a scikit-learn regressor, a function "
-            f"(x, residual) -> predictor, or a dict from column to these, not {maker!r}"
-        )
-    return CustomSmoother(maker)

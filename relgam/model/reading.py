@@ -95,6 +95,16 @@ class PathReading(Reading):
         read = np.searchsorted(self.features(term), basis.features_read)
         return basis.times(values[:, read], self.at.coefs[columns])
 
+    def corners(self, feature: int) -> Floats:
+        linear = self.linear
+        found = [
+            block.shapes.corners(k) * linear.scale[column] + linear.centre[column]
+            for block in self.at.basis.built
+            for k, column in enumerate(block.inputs[:, 0])
+            if linear.feature[column] == feature
+        ]
+        return np.concatenate([np.zeros(0), *found])
+
     def origin_shift(self, term: int) -> float:
         """What centring took from the term."""
         columns = self.terms.of_column == term

@@ -27,6 +27,7 @@ class FitState:
     model: Model
     dev_ratio: Floats
     catalog: Catalog
+    built_df: Floats  # of the model's built columns; 0 where it is not known
     correlations: Correlations
     baseline: Baseline | None
     overdispersion: float | None  # of Poisson counts, if it is clear
@@ -42,6 +43,7 @@ class FitState:
         self.model.check()
         self.folds.check()
         self.catalog.check(basis)
+        require_floats(self.built_df, (len(basis) - len(basis.linear_used),), "degrees of freedom")
         self.correlations.check(len(basis))
         require(0 <= self.blend <= 1 and 0 <= self.gamma <= 1 and self.df >= 2, "settings")
         require_ints(

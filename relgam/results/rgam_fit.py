@@ -211,10 +211,11 @@ class RGAMFit:
     def effects(self, s: float | None = None, *, blend: float | None = None) -> pd.DataFrame:
         """A row for each feature, then for each term in several features, at one lambda.
 
-        The columns are `kind` ("zero", "linear", "nonlinear", "interaction" or "tree"),
-        `linear_coef` (NaN for a category in the model: see `contrasts`), `nonlinear_coef` (the
-        largest, if a term has several), and `importance`, the term's sd on the training rows.
-        By default `s` is the last lambda.
+        The columns are `kind` ("zero", "linear", "nonlinear", "interaction" or "tree");
+        `linear_coef` (NaN for a category in the model: see `contrasts`); `nonlinear_coef` (the
+        largest, if a term has several); `importance`, the term's sd on the training rows; and
+        `df`, a curve's degrees of freedom, with its constant and its line. By default `s` is the
+        last lambda.
         """
         return tables.effects_table(reading_at(self._state, None, s, blend))
 

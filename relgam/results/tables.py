@@ -50,14 +50,18 @@ def effects_table(reading: PathReading) -> pd.DataFrame:
     categories = np.flatnonzero(schema.level_counts)  # their levels have no order, so no slope
     linear_coef[categories] = np.where(reading.importances[categories] > 0, np.nan, 0.0)
 
+    df = np.full(len(terms.names), np.nan)
     built = np.arange(len(at.basis.linear_used), len(at.basis))
     for column in built[np.argsort(np.abs(at.coefs[built, 0]))]:  # the largest is written last
         nonlinear_coef[terms.of_column[column]] = values[state.catalog.rows[column]]
+        if at.coefs[column, 0] and (own := state.built_df[column - built[0]]):
+            df[terms.of_column[column]] = own
     columns = {
         "kind": reading.kinds,
         "linear_coef": linear_coef,
         "nonlinear_coef": nonlinear_coef,
         "importance": reading.importances,
+        "df": df,
     }
     return pd.DataFrame(columns, index=pd.Index(terms.names, name="term"))
 
@@ -78,19 +82,25 @@ def data_heading(kind: str, training: Training, settings: str) -> list[str]:
 
 
 def path_heading(kind: str, state: FitState, candidates: int = 1) -> list[str]:
-    settings = _settings_text(state) + f" (the best of {candidates})" * (candidates > 1)
+    settings = _settings_text(state, candidates > 1) + f" (the best of {candidates})" * (
+        candidates > 1
+    )
     lines = data_heading(kind, state.training, settings)
     if state.overdispersion:
-        lines.append(
-            f"The counts are over-dispersed: they vary {state.overdispersion:.3g} times as much as "
-            "Poisson's. Try the negative binomial, family='negative_binomial'"
-        )
+        lines.append(overdispersion_text(state.overdispersion))
     return lines
 
 
-def _settings_text(state: FitState) -> str:
-    text = f"gamma {state.gamma:g}, df {state.df:g}"
-    text += f", nl_maker {state.nl_maker}" * (state.nl_maker != "spline")
+def overdispersion_text(dispersion: float) -> str:
+    return (
+        f"The counts are over-dispersed: they vary {dispersion:.3g} times as much as Poisson's. "
+        "Try the negative binomial, family='negative_binomial'"
+    )
+
+
+def _settings_text(state: FitState, is_chosen: bool) -> str:
+    text = f"gamma {state.gamma:g}" + f", df {state.df:g}" * (state.nl_maker != "adaptive")
+    text += f", nl_maker {state.nl_maker}" * (state.nl_maker != "spline" or is_chosen)
     text += f", relaxed with blend {state.blend:g}" if state.model.is_relaxed else ""
     kinds = state.terms.joint_kinds
     return text + "".join(f", {kinds.count(kind)} {kind} term(s)" for kind in dict.fromkeys(kinds))

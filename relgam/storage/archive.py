@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from relgam.model.posterior import PosteriorState
 from relgam.model.state import CVState, FitState
 from relgam.runtime.arrays import Array, require
 from relgam.runtime.memory import require_memory
@@ -23,8 +24,13 @@ from relgam.storage.migrations import MIGRATIONS
 FORMAT = "relgam"
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
-State = FitState | CVState | EstimatorState
-KINDS: dict[str, type[State]] = {"rgam": FitState, "cv_rgam": CVState, "estimator": EstimatorState}
+State = FitState | CVState | PosteriorState | EstimatorState
+KINDS: dict[str, type[State]] = {
+    "rgam": FitState,
+    "cv_rgam": CVState,
+    "bayes_rgam": PosteriorState,
+    "estimator": EstimatorState,
+}
 
 
 def write(state: State, path: str | os.PathLike[str]) -> None:

@@ -14,9 +14,9 @@ import numpy as np
 
 from relgam.families import FAMILIES
 from relgam.families.base import Family
-from relgam.features import SAVED_SHAPES
 from relgam.features.shapes import Shapes
 from relgam.runtime.arrays import Array, require
+from relgam.smoothers import SAVED_SHAPES
 
 
 def encode(value: Any, name: str, arrays: dict[str, Array]) -> Any:

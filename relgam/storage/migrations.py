@@ -59,6 +59,13 @@ def _fit_from_1(state: Node, arrays: Arrays) -> None:
         "custom" if len(smoothers) > 1 else "step" if "step" in smoothers else "spline"
     )
     state["overdispersion"] = None
+    basis["bounded"] = arrays.add(np.zeros(len(histograms), dtype=bool))
+    # A spline has the fit's df, unless it had fewer points; format 1 tells nothing of the rest.
+    df = [
+        np.full(len(arrays.peek(b["scale"])), float(state["df"]) * (b["shapes"]["label"] == "s"))
+        for b in basis["built"]
+    ]
+    state["built_df"] = arrays.add(np.concatenate([np.zeros(0), *df]))
     if baseline := state["baseline"]:
         baseline["stratum"] = arrays.add(np.zeros(len(arrays.peek(baseline["times"])), np.int64))
 

@@ -1,0 +1,72 @@
+"""Each number as a small integer, so that a visit to its curve is one cheap pass over the rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relgam.features.shapes import Sample
+from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, Ints, spans
+from relgam.runtime.workers import Workers
+
+FEWEST_BINS, MOST_BINS, ROWS_PER_BIN = 48, 256, 3
+ROWS_FOR_EDGES = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """Arrays have a row for each column. The bin after a column's last holds its gaps."""
+
+    columns: Ints
+    counts: Ints
+    distinct: Ints  # values
+    codes: Array  # (columns, rows)
+
+    @classmethod
+    def of(cls, sample: Sample, columns: Ints, workers: Workers) -> "Bins":
+        from relgam.additive.bin_kernels import assign, place_edges
+
+        shares, rows = sample.response.shares, len(sample.z)
+        most = int(np.clip(sample.response.size / ROWS_PER_BIN, FEWEST_BINS, MOST_BINS))
+        counts, distinct = np.empty((2, len(columns)), np.int64)
+        codes = np.empty((len(columns), rows), np.uint16)
+        some: slice | Ints = slice(None)
+        if rows > ROWS_FOR_EDGES:
+            some = np.sort(np.random.default_rng(0).choice(rows, ROWS_FOR_EDGES, replace=False))
+
+        def fill(block: slice) -> None:
+            z, gaps = sample.z.T[columns[block]], sample.linear.gap_column[columns[block]]
+            for k in np.flatnonzero(gaps >= 0):
+                z[k, sample.z[:, gaps[k]] > 0] = np.nan
+            if np.ptp(shares) == 0:
+                ordered, weights = np.sort(z[:, some]), shares[None, some]
+            else:
+                order = z[:, some].argsort(axis=1)
+                ordered, weights = (
+                    np.take_along_axis(z[:, some], order, axis=1),
+                    shares[some][order],
+                )
+            edges = np.full((len(z), most - 1), np.inf)
+            place_edges(
+                np.ascontiguousarray(ordered),
+                np.ascontiguousarray(weights),
+                edges,
+                counts[block],
+                distinct[block],
+            )
+            assign(
+                z,
+                np.pad(edges, [(0, 0), (0, most)], constant_values=np.inf),
+                counts[block],
+                codes[block],
+            )
+
+        workers.map(fill, spans(len(columns), BLOCK_CELLS // rows), codes.size // 10)
+        return cls(columns, counts, distinct, codes)
+
+    def sums(self, which: Ints, z: Floats, weights: Floats, room: int) -> Floats:
+        """Σ w, Σ w z and Σ w z², each of shape (columns, room)."""
+        from relgam.additive.bin_kernels import bin_sums
+
+        out = np.zeros((len(which), room, 3))
+        bin_sums(self.codes, which, z.T, self.columns[which], weights, out)
+        return out.transpose(2, 0, 1)

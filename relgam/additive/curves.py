@@ -1,0 +1,80 @@
+"""The basis and prior of a curve: a cubic spline on a scale that is mostly the feature's rank."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relgam.additive.bins import Bins
+from relgam.runtime.arrays import Floats, Ints
+
+RANK_SHARE = 0.9
+FARTHEST_Z = 4.0  # a wild value must not squeeze the others into a corner of the scale
+FEWEST_FUNCTIONS, MOST_FUNCTIONS = 7, 24
+ROUGHENING = 0.65  # a spline's variances fall faster than real curves' do, so they get this power
+LINE_VARIANCE = 0.02  # of the straight line in the rank scale, beside the spline's
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """A batch of features. Function m is ``values[m, bin] - tilts[m] × z``, or 0 at a gap.
+
+    The functions are orthogonal to each other, to 1 and to z. With independent coefficients of
+    variance 1, a curve's expected variance is 1.
+    """
+
+    which: Ints  # places among the bins' columns
+    places: Floats  # (features, bins): each bin's mean z
+    shares: Floats  # likewise its share of the rows
+    values: Floats  # (features, functions, bins)
+    tilts: Floats  # (features, functions)
+
+    @classmethod
+    def of(cls, bins: Bins, which: Ints, z: Floats, shares: Floats, size: float) -> "Curves":
+        room = int(bins.counts[which].max()) + 1
+        mass, first, second = bins.sums(which, z, shares, room)
+        has_value = np.arange(room) < bins.counts[which, None]
+        present = (mass * has_value).sum(axis=1, keepdims=True)
+        places, weights = first / np.maximum(mass, 1e-300), mass * has_value / present
+        variance = second.sum(axis=1, keepdims=True) / present
+
+        functions = int(np.clip(size**0.5 / 2 + 2, FEWEST_FUNCTIONS, MOST_FUNCTIONS))
+        functions = min(functions, room - 3)
+        raw = _spline_basis(
+            _rank_scale(places / np.sqrt(variance), weights, has_value), 2 * functions + 2
+        )
+        raw -= raw @ weights[:, :, None]
+        raw *= has_value[:, None]
+        along_z = (raw @ (weights * places)[:, :, None])[:, :, 0]
+        tilts = along_z / variance
+        covariance = (raw * weights[:, None]) @ raw.transpose(0, 2, 1) - tilts[
+            :, :, None
+        ] * along_z[:, None]
+
+        sizes, directions = np.linalg.eigh(covariance)
+        sizes, directions = sizes[:, -functions:], directions[:, :, -functions:]
+        is_real = sizes > 1e-11 * sizes[:, -1:].clip(min=1e-6)
+        sizes = np.where(is_real, sizes, 1.0)
+        wanted = sizes**ROUGHENING * is_real
+        wanted /= np.maximum(wanted.sum(axis=1, keepdims=True), 1e-300)
+        mixing = directions.transpose(0, 2, 1) * np.sqrt(wanted / sizes)[:, :, None]
+        return cls(which, places, mass, mixing @ raw, (mixing @ tilts[:, :, None])[:, :, 0])
+
+
+def _rank_scale(z: Floats, weights: Floats, has_value: Floats) -> Floats:
+    """From 0 to 1. Tied values take their mid-rank, which leaves room for a jump beside them."""
+    rank = weights.cumsum(axis=1) - weights / 2
+    t = (1 - RANK_SHARE) * z.clip(-FARTHEST_Z, FARTHEST_Z) + RANK_SHARE * 12**0.5 * rank
+    t = np.where(has_value, t - t[:, :1], 0.0)
+    return t / t.max(axis=1, keepdims=True)
+
+
+def _spline_basis(t: Floats, count: int) -> Floats:
+    """A line, then the series of an integrated random walk, which is a cubic spline's prior."""
+    basis = np.empty((len(t), count, t.shape[1]))
+    basis[:, 0], basis[:, 1] = LINE_VARIANCE**0.5 * t, t * (t - 1) / 2
+    before, cosine = np.ones_like(t), np.cos(np.pi * t)
+    twice = 2 * cosine
+    for k in range(1, count - 1):
+        np.multiply(cosine, 2**0.5 / (np.pi * k) ** 2, out=basis[:, k + 1])
+        before, cosine = cosine, twice * cosine - before
+    return basis

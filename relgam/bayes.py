@@ -1,0 +1,86 @@
+"""bayes_rgam(): the adaptive smoother's own model, sampled, for bands and probabilities."""
+
+from typing import Any
+
+import numpy as np
+
+from relgam.inputs import scalars, vectors
+from relgam.inputs.arguments import DataArguments, RunArguments
+from relgam.inputs.job import Run
+from relgam.inputs.limits import require_room_for_chains
+from relgam.inputs.observations import read_observations
+from relgam.results.bayes_fit import BayesRGAMFit
+from relgam.runtime.errors import warn
+
+FEWEST_DRAWS = 10
+DISAGREEING = 1.1  # R-hat
+
+
+def bayes_rgam(
+    x: Any,
+    y: Any,
+    *,
+    family: Any = "gaussian",
+    weights: Any = None,
+    offset: Any = None,
+    strata: Any = None,
+    missing: str = "indicator",
+    draws: int = 250,
+    chains: int = 4,
+    random_state: Any = None,
+    parallel: bool | int = True,
+    verbose: bool | None = None,
+) -> BayesRGAMFit:
+    """Sample the posterior of a sparse additive model. It needs no tuning.
+
+    Each feature's line and curve are out or in under a spike-and-slab prior, which learns how
+    reluctant to be. This is our extension, not the paper's. Arguments that are not listed here
+    are as in `rgam`. It warns if the chains disagree.
+
+    Parameters
+    ----------
+    draws : int
+        The draws to keep from each chain: one from every second sweep, after a warm-up.
+    chains : int
+        The number of chains. They run on threads, or on the backend set by
+        `joblib.parallel_config`, with the same draws.
+
+    Returns
+    -------
+    BayesRGAMFit
+
+    Examples
+    --------
+    >>> import relgam
+    >>> data = relgam.datasets.simulate("hierarchical", n=300, p=20, snr=5, random_state=0)
+    >>> fit = relgam.bayes_rgam(data.x, data.y, random_state=0)
+    >>> fit.effects().query("probability > 0.9").index.tolist()
+    ['x0', 'x1', 'x2', 'x3', 'x4']
+    >>> fit.band([-1, 0, 1], "x0").columns.tolist()
+    ['estimate', 'lower', 'upper']
+    """
+    from relgam.posterior.sampling import sample_posterior
+
+    run = Run.of(RunArguments(parallel=parallel, verbose=verbose, random_state=random_state))
+    draws = scalars.whole_number(draws, "draws", FEWEST_DRAWS)
+    chains = scalars.whole_number(chains, "chains", 1)
+    given = DataArguments(
+        x=x, y=y, family=family, weights=weights, offset=offset, strata=strata, missing=missing
+    )
+    vectors.require_same_order(vars(given))
+    observations = read_observations(given)
+    data = observations.data
+    require_room_for_chains(
+        len(data.rows), data.schema.column_count, draws * chains, min(chains, run.workers.count)
+    )
+
+    seeds = np.random.SeedSequence(run.rng.integers(2**63, size=2).tolist()).spawn(chains)
+    with run.started("bayes_rgam", steps=chains + 1) as progress:
+        state = sample_posterior(observations, draws, seeds, run, progress)
+    if state.convergence.r_hat > DISAGREEING:
+        warn(
+            f"the chains disagree on {state.convergence.worst} (R-hat "
+            f"{state.convergence.r_hat:.2f}), so its band and probability are rough; raise draws "
+            f"to {4 * draws:,}, or drop features that nearly repeat others"
+        )
+    return BayesRGAMFit(state)

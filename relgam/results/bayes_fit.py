@@ -1,0 +1,209 @@
+"""The object that bayes_rgam returns."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from relgam.inputs import scalars
+from relgam.model import contrasts, prediction
+from relgam.model.posterior import PosteriorReading, PosteriorState
+from relgam.model.posterior_prediction import NewRows
+from relgam.model.requests import find_term
+from relgam.results import tables
+from relgam.runtime.arrays import Array, Floats, row_blocks
+from relgam.storage import archive
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+INTERVAL = ["estimate", "lower", "upper"]
+MOST_PRINTED = 25
+
+
+class BayesRGAMFit:
+    """The posterior of a sparse additive model; made by `bayes_rgam`.
+
+    Its intervals are equal-tailed and Bayesian: they hold `level` of the posterior.
+
+    Attributes
+    ----------
+    family, p, feature_names, classes, event_times, theta
+        As on `RGAMFit`.
+    draws, chains : int
+        The draws kept from each chain, and the number of chains.
+    r_hat, ess : float
+        The largest split R-hat and the smallest effective sample size, over the deviance and the
+        main terms.
+    """
+
+    def __init__(self, state: PosteriorState) -> None:
+        self._state, self._reading, training = state, PosteriorReading(state), state.training
+        self.family: str = training.family.name
+        self.p: int = len(training.schema)
+        self.feature_names: list[str] = list(training.schema.names)
+        self.classes: Array | None = np.array(training.classes) if training.classes else None
+        self.event_times: Floats | None = (
+            np.unique(state.baseline.times) if state.baseline else None
+        )
+        self.theta: float | None = getattr(training.family, "theta", None)
+        self.chains: int = state.chains
+        self.draws: int = len(state.constants) // state.chains
+        self.r_hat: float = state.convergence.r_hat
+        self.ess: float = state.convergence.effective_draws
+
+    def __reduce__(self) -> tuple[type, tuple[PosteriorState]]:
+        return BayesRGAMFit, (self._state,)
+
+    def effects(self) -> pd.DataFrame:
+        """A row for each feature, in x's order.
+
+        `probability` is that it is in the model, and `bend_probability` that it bends. `kind` is
+        "nonlinear" if it bends in most draws, else "linear" if it is in most, else "zero".
+        `importance` is the sd of its posterior mean term on the training rows.
+        """
+        import pandas as pd
+
+        reading = self._reading
+        columns = {
+            "probability": reading.probabilities,
+            "bend_probability": reading.bend_probabilities,
+            "kind": reading.kinds,
+            "importance": reading.importances,
+        }
+        return pd.DataFrame(columns, index=pd.Index(reading.names, name="term"))
+
+    def band(self, x: Any, j: int | str, level: float = 0.95) -> pd.DataFrame:
+        """Feature j's term, centred on the training rows, with its pointwise interval.
+
+        x is the whole table or that feature's column, as in `RGAMFit.getf`.
+
+        Returns
+        -------
+        DataFrame with `estimate`, `lower` and `upper` for each row of x
+        """
+        import pandas as pd
+
+        reading, level = self._reading, _check_level(level)
+        term = find_term(reading, j, "j")
+        values = prediction.read_term_features(reading, term, x)
+        found = np.empty((len(values), 3))
+        for rows in row_blocks(len(values), reading.count):
+            draws = reading.centred(term, values[rows])
+            found[rows, 0] = draws.mean(axis=1)
+            found[rows, 1:] = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=1).T
+        index = (
+            x.index
+            if isinstance(x, pd.Series) and len(x) == len(found)
+            else prediction.row_index(x)
+        )
+        return pd.DataFrame(found, columns=INTERVAL, index=index)
+
+    def predict(self, xnew: Any, type: str = "link", newoffset: Any = None) -> Any:
+        """The posterior mean, for each `type` of `RGAMFit.predict`. A Cox link is centred."""
+        prediction.check_type(self._state.training, type)
+        if type == "terms":
+            return prediction.terms_table(self._reading, xnew, newoffset)
+        return NewRows(self._reading, xnew, newoffset).mean(type)
+
+    def predict_interval(
+        self, xnew: Any, level: float = 0.95, type: str = "response", newoffset: Any = None
+    ) -> pd.DataFrame:
+        """An interval for each new row.
+
+        Parameters
+        ----------
+        type : {"response", "link", "observation", "risk"}
+            What it is for: the mean, or its link; a new observation of weight 1, except for the
+            binomial and Cox families; or, for Cox, the relative risk.
+
+        Returns
+        -------
+        DataFrame with `estimate`, the posterior mean, then `lower` and `upper`
+        """
+        import pandas as pd
+
+        family = self._state.training.family
+        kinds = [
+            "response",
+            "link",
+            *["observation"] * (not family.is_separable),
+            *["risk"] * family.has_survival,
+        ]
+        scalars.choice(type, f"type for family={family.name!r}", kinds)
+        found = NewRows(self._reading, xnew, newoffset).interval(type, _check_level(level))
+        return pd.DataFrame(found, columns=INTERVAL, index=prediction.row_index(xnew))
+
+    def predict_survival(
+        self, xnew: Any, times: Any = None, newoffset: Any = None, *, strata: Any = None
+    ) -> Floats:
+        """Cox: the posterior mean of survival, of shape (rows, times), as on `RGAMFit`."""
+        return NewRows(self._reading, xnew, newoffset).survival(xnew, times, strata)
+
+    def contrasts(self, values: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """As `RGAMFit.contrasts`, for the features that are in most draws, with intervals.
+
+        `lower` and `upper` are for `effect`, and `ratio_lower` and `ratio_upper` for `ratio`.
+        """
+        from relgam.results.contrast_table import contrast_table
+
+        found = contrasts.compare(self._reading, values)
+        return contrast_table(found, self._state.training.family, _check_level(level))
+
+    def plot_effects(
+        self,
+        which: Any = None,
+        level: float = 0.95,
+        *,
+        newx: Any = None,
+        rugplot: bool = True,
+        grid_length: int = 100,
+        names: Any = None,
+        ax: Any = None,
+    ) -> Array:
+        """Draw the terms with their bands and probabilities, as `RGAMFit.plot` does."""
+        from relgam.plots.terms import plot_terms
+
+        return plot_terms(
+            self._reading, newx, which, rugplot, grid_length, names, ax, _check_level(level)
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, with its thinned draws and no training rows; see `load`."""
+        archive.write(self._state, path)
+
+    def _table(self) -> tables.TextTable:
+        state, reading = self._state, self._reading
+        sampling = f"{self.chains} chain(s) of {self.draws:,} draws"
+        heading = tables.data_heading("BayesRGAMFit", state.training, sampling)
+        if self.family == "poisson" and state.dispersions[0] > 1:
+            heading.append(
+                tables.overdispersion_text(state.dispersions[0]) + "; the bands allow for it"
+            )
+        heading.append(
+            f"Split R-hat at most {self.r_hat:.2f}; effective sample size at least {self.ess:,.0f}"
+        )
+        shown = np.lexsort((-reading.importances, -reading.probabilities.round(2)))[:MOST_PRINTED]
+        if len(shown) < self.p:
+            heading.append(f"The {len(shown)} likeliest features; effects() has them all")
+        columns = {
+            "Probability": np.char.mod("%.2f", reading.probabilities[shown]),
+            "Bends": np.char.mod("%.2f", reading.bend_probabilities[shown]),
+            "Kind": np.array(reading.kinds)[shown],
+            "Importance": reading.importances[shown],
+        }
+        return tables.TextTable(heading, [reading.names[j] for j in shown], columns)
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+
+def _check_level(level: Any) -> float:
+    if not 0 < (checked := scalars.number(level, "level", 0, 1)) < 1:
+        raise ValueError(f"level must lie strictly between 0 and 1, such as 0.95, not {level}")
+    return checked

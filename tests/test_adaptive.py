@@ -1,0 +1,166 @@
+"""The adaptive smoother, and the choice among smoothers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import multivariate_normal
+from support import assert_same_fit, make_case, make_table, outcome, total_of_terms
+
+import relgam
+from relgam import steps
+from relgam.additive import kernels, prior
+from relgam.additive.backfit import Backfit
+from relgam.additive.parts import Parts
+from relgam.fit import rgam_job
+
+
+def make_parts(x, y, **options):
+    job = rgam_job(x, y, random_state=0, **options)
+    linear = steps.fit_linear_lasso(job.data, job.row_folds, job.settings, job.run.workers)
+    numbers = np.flatnonzero(linear.sample.linear.level == -1)
+    return Parts(
+        linear.sample, np.isfinite(linear.penalty), numbers, job.run.workers
+    ), job.run.workers
+
+
+def functions_of(parts):
+    """The first batch's first curve, as a dense (rows, functions) basis."""
+    curves = parts.batches[0].curves
+    z = parts.z[parts.bins.columns[curves.which[0]]]
+    return curves.values[0][:, parts.bins.codes[curves.which[0]]].T - np.outer(
+        z, curves.tilts[0]
+    ), z
+
+
+def test_the_basis_is_orthogonal_to_the_line_and_has_a_variance_of_1():
+    rng = np.random.default_rng(0)
+    x, weights = np.where(rng.random(500) < 0.3, 0, rng.lognormal(size=500)), rng.uniform(1, 3, 500)
+    basis, z = functions_of(make_parts(x, rng.normal(size=500), weights=weights)[0])
+    products = (basis.T * weights / weights.sum()) @ np.column_stack([basis, z, np.ones(500)])
+    assert_allclose(products[:, :-2], np.diag(products.diagonal()), atol=1e-9)
+    assert_allclose(products[:, -2:], 0, atol=1e-9)
+    assert products.trace() == pytest.approx(1)
+
+
+def test_a_visit_gives_the_dense_posterior():
+    rng = np.random.default_rng(0)
+    x, weights = rng.lognormal(size=60), rng.integers(1, 4, 60)
+    parts, workers = make_parts(x, np.log(x) ** 2 + rng.normal(0, 4.5, 60), weights=weights)
+    fit = Backfit(parts, workers)
+    fit.reweigh()
+    log_prior, variances, noise = (
+        prior.log_priors(fit.mixing)[kernels.CURVE],
+        fit.variances,
+        fit.dispersion,
+    )
+    parts.layout = parts.layout[:1]  # without its detail
+    fit._sweep()
+
+    (basis, z), y = functions_of(parts), parts.sample.response.y
+    odds, means = np.zeros((5, 5)), np.zeros((5, 5, 60))
+    for i, k in np.ndindex(5, 5):
+        signal = variances[i] * np.outer(z, z) + variances[k] * basis @ basis.T
+        covariance = signal + np.diag(noise / weights)
+        odds[i, k] = np.exp(log_prior[i, k] + multivariate_normal(cov=covariance).logpdf(y))
+        means[i, k] = signal @ np.linalg.solve(covariance, y)
+    assert 0.01 < odds[:, 0].sum() / odds.sum() < 0.99
+    assert_allclose(fit.odds[0], odds / odds.sum(), atol=1e-8)
+    assert_allclose(fit.eta, np.tensordot(odds / odds.sum(), means), atol=1e-7)
+
+
+SHAPES = {
+    "long tail": (lambda rng, n: rng.lognormal(0, 2, n), lambda x: np.log(x) / 2),
+    "rush hour": (lambda rng, n: rng.uniform(0, 24, n), lambda x: 3 * np.exp(-((x - 8) ** 2))),
+    "spike at zero": (
+        lambda rng, n: rng.exponential(size=n) * (rng.random(n) < 0.7),
+        lambda x: 2.0 * (x == 0),
+    ),
+    "three values": (lambda rng, n: rng.integers(0, 3, n), lambda x: 2.0 * (x == 1)),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_it_finds_shapes_that_rs_spline_misses(family, shape):
+    rng, (draw, curve) = np.random.default_rng(0), SHAPES[shape]
+    x = np.column_stack([draw(rng, 2000), rng.normal(size=(2000, 2))])
+    signal = curve(x[:, 0]) + x[:, 1] / 2 - 0.5
+    y, options = outcome(family, signal, rng), {"family": family, "nlambda": 30, "random_state": 0}
+    fits = [relgam.rgam(x, y, nl_maker=maker, **options) for maker in ("spline", "adaptive")]
+    missed = [1 - np.corrcoef(fit.predict(x, 0), signal)[0, 1] ** 2 for fit in fits]
+    assert missed[1] < min(missed[0] / 2, 0.1)
+
+
+def test_each_curve_has_its_own_smoothness_and_a_line_stays_straight():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, (1500, 6))
+    y = np.sin(12 * x[:, 0]) + x[:, 1] ** 2 + x[:, 2] + rng.normal(0, 0.5, 1500)
+    effects = relgam.cv_rgam(x, y, nl_maker="adaptive", nfolds=5, random_state=0).effects()
+    assert effects.kind.tolist() == ["nonlinear"] * 2 + ["linear"] + ["zero"] * 3
+    assert effects.df["x0"] > effects.df["x1"] + 4 > 7
+    assert effects.df[2:].isna().all()
+
+
+def test_it_is_safe_beyond_the_training_range(family):
+    case = make_case(family)
+    fit = case.rgam(nl_maker="adaptive")
+    assert_array_equal(fit.predict(np.full((1, 5), 1e9)), fit.predict(np.full((1, 5), 2.1)))
+
+
+@pytest.mark.parametrize("wild", [30, 1e6])
+def test_a_wild_value_costs_no_feature_its_place(family, wild):
+    case = make_case(family, n=500)
+    case.x[0, 0] = wild
+    cvfit, clean = case.cv(nl_maker="auto"), make_case(family, n=500).cv()
+    assert "zero" not in set(cvfit.effects().kind[:2])
+    assert np.corrcoef(cvfit.predict(case.x[1:]), clean.predict(case.x[1:]))[0, 1] > 0.9
+
+
+def test_a_one_row_level_is_held_back():
+    case = make_table(n=300)
+    x = case.x.astype({"site": str})
+    x.loc[0, "site"], case.y[0] = "south", case.y[0] + 8
+    south = [
+        case.cv(x=x, nl_maker=maker).coef("lambda_min")["site[south]"]
+        for maker in ("spline", "adaptive")
+    ]
+    assert abs(south[1]) < south[0] / 2
+
+
+def test_everything_works_on_it(family, tmp_path):
+    case, offset = make_table(family, n=300), np.linspace(0, 0.5, 300)
+    x = case.x.mask(np.arange(1500).reshape(300, 5) % 13 == 0)
+    options = {"relax": True, "interactions": 2, "init_nz": ["age"], "offset": offset}
+    fit = case.rgam(
+        x=x, nl_maker="adaptive", penalty_factor={"dose": 0, "noise": np.inf}, **options
+    )
+    assert (fit.effects().kind["noise"], fit.effects(99).kind["dose"]) == ("zero", "linear")
+    assert "a(age)" in fit.coef().index
+    terms = fit.predict(x, type="terms", newoffset=offset)
+    assert_allclose(total_of_terms(fit, x, -1) + offset, terms.sum(axis=1), atol=1e-9)
+    assert_allclose(terms.iloc[:, :-2].std(ddof=0), fit.effects().importance, atol=1e-9)
+    assert len(fit.plot(which="age")[0].lines[0].get_xdata()) > 150
+    fit.save(tmp_path / "model")
+    pd.testing.assert_frame_equal(relgam.load(tmp_path / "model").contrasts(), fit.contrasts())
+
+
+def test_gamma_0_is_still_the_lasso():
+    case = make_table()
+    grid = case.cv(nl_maker="adaptive", gamma=[0, 0.6])
+    assert grid.results.cvm[0] == pytest.approx(case.cv(gamma=0).cvm.min(), rel=1e-6)
+
+
+def test_a_list_of_smoothers_is_an_axis_of_the_grid():
+    case, solver = make_case(), {"solver": "newton"}
+    makers = ["none", "auto", {0: "adaptive"}]
+    grid = case.cv(nl_maker=makers, df=[3, 5], **solver)
+    names = ["none"] * 2 + ["spline"] * 2 + ["adaptive"] + ["custom 3"] * 2
+    assert grid.results.nl_maker.tolist() == names
+    assert grid.results.cvm[4] == pytest.approx(case.cv(nl_maker="adaptive", **solver).cvm.min())
+    auto = case.cv(nl_maker="auto", **solver)
+    assert auto.nl_maker == auto.glmfit.nl_maker == auto.results.nl_maker[auto.results.cvm.argmin()]
+    assert f"nl_maker {auto.nl_maker}" in str(auto)
+    assert_same_fit(auto, case.cv(nl_maker=auto.nl_maker, **solver), case.x)
+    for maker, words in (("auto", "use cv_rgam"), ([], "empty"), ({0: "auto"}, "nl_maker")):
+        with pytest.raises(ValueError, match=words):
+            case.rgam(nl_maker=maker)
