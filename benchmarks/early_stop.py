@@ -11,13 +11,14 @@ from tqdm import tqdm
 
 from relgam.families import FAMILIES
 from relgam.families.response import Response
-from relgam.inputs.folds import draw_folds
-from relgam.lasso.glmnet.route import GlmnetRoute
+from relgam.inputs.folds import deal
+from relgam.lasso.choice import route_for
 from relgam.lasso.path import AutoLambdas
 from relgam.lasso.problem import Design, Problem
 from relgam.lasso.route import Lasso
 from relgam.lasso.selection import select_by_cv
-from relgam.runtime.workers import Workers, single_threaded_blas
+from relgam.runtime.blas import single_threaded_blas
+from relgam.runtime.workers import Workers
 
 SHAPES = ((50, 10), (100, 20), (100, 90), (100, 200), (60, 500), (120, 1500), (200, 50), (1000, 30))
 
@@ -37,7 +38,7 @@ def compare(seed):
     )
     y, times = (y[:, 1], y[:, 0]) if y.ndim == 2 else (y, None)
     response, _, _ = family.standardize(Response(y, np.ones(n), np.zeros(n), times))
-    folds = draw_folds(5, n, np.arange(n), family.strata(response), rng).codes
+    folds = deal(5, family.balanced(response), rng)
     problem = Problem(Design.of((x - x.mean(axis=0)) / x.std(axis=0)), response, family)
     lambdas = AutoLambdas.down_to(0.01 if n < p else 1e-4, 100)
 
@@ -45,9 +46,8 @@ def compare(seed):
     with single_threaded_blas():
         for name, early_stop in (("early (s)", True), ("whole (s)", False)):
             start = time.perf_counter()
-            path = select_by_cv(
-                Lasso.of(problem, np.ones(p), Workers()), GlmnetRoute, lambdas, folds, early_stop
-            )
+            lasso, splits = Lasso.with_folds(problem, np.ones(p), Workers(), folds)
+            path = select_by_cv(lasso, route_for("auto", lasso, False), lambdas, splits, early_stop)
             chosen[early_stop], seconds[name] = path.lambdas[0], time.perf_counter() - start
     same = np.isclose(chosen[True], chosen[False], rtol=1e-6)
     return {"family": family.name, "problems": 1, "same lambda": int(same), **seconds}

@@ -6,8 +6,8 @@ import numpy as np
 
 from relgam.families import Cox, Poisson
 from relgam.inputs.job import Job
-from relgam.inputs.settings import BLENDS
 from relgam.lasso.nuisance import largest_sound_model
+from relgam.lasso.relaxation import BLENDS
 from relgam.model import summaries
 from relgam.model.catalog import Catalog, Terms
 from relgam.model.state import FitState

@@ -192,7 +192,7 @@ def rgam_job(x: Any, y: Any, **options: Any) -> Job:
     """The checked job of ``rgam(x, y, **options)``, for code that runs the steps itself."""
     call = inspect.signature(rgam).bind(x, y, **options)
     call.apply_defaults()
-    given = {**call.arguments, "fewest": FEWEST_FOLDS, "splits": None}
+    given: dict[str, Any] = {**call.arguments, "fewest": FEWEST_FOLDS, "splits": None}
     data, folds, model, run = (
         group(**{field.name: given[field.name] for field in fields(group)})
         for group in (DataArguments, FoldArguments, ModelArguments, RunArguments)

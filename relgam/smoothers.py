@@ -1,5 +1,7 @@
 """The smoothers that nl_maker can name, and the kinds of built column that a file can hold."""
 
+from typing import Any
+
 from relgam.additive.smoother import Adaptive
 from relgam.features.adaptive import Polylines
 from relgam.features.interactions import Products
@@ -15,9 +17,6 @@ SMOOTHERS: dict[str, Smoother | JointSmoother] = {
 }
 AUTO = ("spline", "adaptive")  # what nl_maker="auto" tries
 
-SAVED_SHAPES: list[type[Shapes]] = [
-    *(smoother for smoother in SMOOTHERS.values() if isinstance(smoother, type)),
-    Polylines,
-    Products,
-    Trees,
-]
+# A smoother that is a class is its own shapes.
+_OWN: list[Any] = [smoother for smoother in SMOOTHERS.values() if isinstance(smoother, type)]
+SAVED_SHAPES: list[type[Shapes]] = [*_OWN, Polylines, Products, Trees]

@@ -82,16 +82,13 @@ def fit_linear_lasso(
     ratio = settings.lambda_min_ratio or (0.01 if is_wide else 1e-4)
 
     design = Design.of(z)
-    lasso = Lasso.of(Problem(design, response, family), penalty, workers)
+    lasso, splits = Lasso.with_folds(Problem(design, response, family), penalty, workers, folds)
     lambdas = AutoLambdas.down_to(ratio, STEP1_LAMBDAS)
     most = STEP1_LAMBDAS if settings.lambda_min_ratio else None
-    route = route_for(settings.solver, lasso, is_kept=False)
-    finish = route_for(settings.solver, lasso, is_kept and is_delicate(lasso))
+    route = route_for(settings.solver, lasso, is_kept and is_delicate(lasso))
     lasso, chosen = solve_and_tune(
         lasso,
-        lambda own: select_by_cv(
-            own, route, lambdas, folds, settings.step1_early_stop, most, finish
-        ),
+        lambda own: select_by_cv(own, route, lambdas, splits, settings.step1_early_stop, most),
     )
     link = chosen.link(design)
     residual = lasso.problem.family.residual(response, link)[:, 0]

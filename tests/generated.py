@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from support import outcome, total_of_terms
+from write_saved import fits_of
 
 import relgam
 from relgam.families import FAMILIES
@@ -269,19 +270,21 @@ def check_damaged_file(seed, folder):
     finally:
         path.unlink()
 
-    fit = getattr(result, "glmfit", result)
+    fit = fits_of(result)[1]
     x = pd.read_csv(source.with_name("x.csv")).to_numpy()
     offset = 0 if fit._state.training.has_offset else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         assert not np.isnan(fit.predict(x, newoffset=offset)).any()
         assert str(result)
-        assert len(fit.effects()) >= fit.p
         assert str(fit.contrasts())
-        assert len(fit.coef()) == len(fit.beta) + 1
-        assert not np.isnan(total_of_terms(fit, x, -1)).any()
+        assert len(fit.effects()) >= fit.p
+        if isinstance(fit, relgam.BayesRGAMFit):
+            assert not fit.band(x, 1).isna().any(axis=None)
+        else:
+            assert len(fit.coef()) == len(fit.beta) + 1
+            assert not np.isnan(total_of_terms(fit, x, -1)).any()
         if fit.family == "cox":
-            assert not np.isnan(
-                fit.predict_survival(x, newoffset=offset, strata=_a_stratum(fit))
-            ).any()
+            curves = fit.predict_survival(x, newoffset=offset, strata=_a_stratum(fit))
+            assert not np.isnan(curves).any()
     return "loaded"

@@ -123,13 +123,13 @@ def test_feature_selectors():
 )
 def test_splits_that_do_not_partition_the_rows(family, cv):
     case = make_case(family, n=240)
-    model = estimator(family, cv=cv, random_state=0, solver="glmnet").fit(case.x, case.y)
+    model = estimator(family, cv=cv, random_state=0).fit(case.x, case.y)
     assert f"over {cv.get_n_splits()} folds" in str(model.cv_fit_)
     assert model.effects().kind["x1"] == "nonlinear"
     if family == "gaussian":
         case.foldid, errors = model.fit_.foldid, []
         for training, test in cv.split(case.x):  # each from its own training rows alone
-            fit = case.rows(np.sort(training)).rgam(lambda_=model.fit_.lambda_, solver="glmnet")
+            fit = case.rows(np.sort(training)).rgam(lambda_=model.fit_.lambda_)
             errors.append((fit.predict(case.x[test]) - case.y[test, None]) ** 2)
         assert_allclose(model.cv_fit_.cvm, np.vstack(errors).mean(axis=0))
 

@@ -96,7 +96,7 @@ def test_estimators_equal_the_functions(family):
         case.x, case.y, weights, offset=offset
     )
     cvfit = case.cv(weights=weights, offset=offset, **options)
-    kind = "response" if family == "poisson" else "link"
+    kind = "link" if family in ("binomial", "cox") else "response"
     expected = cvfit.predict(case.x, "lambda_min", kind, offset)
     assert_array_equal(link(model, case.x, offset=offset), expected)
     assert_array_equal(link(pickle.loads(pickle.dumps(model)), case.x, offset=offset), expected)

@@ -30,6 +30,8 @@ from relgam.runtime.workers import Workers
 
 def test_a_grid_equals_its_separate_fits(family):
     case = make_case(family)
+    if family == "negative_binomial":  # a grid scores all its candidates with one theta
+        case.family = relgam.NegativeBinomial(4)
     grid = case.cv(gamma=[0, 0.5, 1], df=[3, 6], keep=True)
     separate = {
         (r.gamma, r.df): case.cv(gamma=r.gamma, df=r.df, keep=True)
@@ -66,7 +68,7 @@ def test_a_refit_solves_the_score_equations(family):
     assert_array_equal(fit.beta, lasso.beta)
     for s in fit.lambda_[[5, 15, 40]]:
         refit = fit.predict(case.x, s, newoffset=offset, blend=0)
-        score = weights * plain_residual(family, case.y, refit, weights)
+        score = weights * plain_residual(family, case.y, refit, weights, fit.theta)
         terms = [fit.getf(case.x, j, s=s, blend=blend) for j in range(5) for blend in (0, 1)]
         assert_allclose(np.array([*terms, np.ones(150)]) @ score, 0, atol=1e-4)
         assert_array_equal(fit.coef(s, blend=0) != 0, fit.coef(s) != 0)

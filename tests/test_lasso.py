@@ -76,14 +76,14 @@ def test_optimality_conditions(core_family, n, p, variation):
 @pytest.mark.parametrize("lambdas", [LAMBDAS, np.geomspace(2, 0.05, 20)], ids=["auto", "given"])
 def test_gram_reduction_equals_the_plain_call(variation, lambdas):
     problem, penalty, *_ = make_problem("gaussian", 400, 12, variation)
-    lasso = Lasso.of(problem, penalty, Workers())
+    lasso, folds = Lasso.with_folds(problem, penalty, Workers(), np.arange(400) % 5)
     route = GlmnetRoute(lasso)
     assert route.reduced.design.shape[0] < 20
     assert_same_path(
         route.path(lambdas), plain_path(problem, penalty, lambdas), problem.design, 1e-7
     )
 
-    training = GlmnetRoute(lasso.without(lasso.fold(np.arange(400) % 5 == 0)))
+    training = GlmnetRoute(lasso.without(folds[0]))
     plain = plain_path(problem.take(np.arange(400) % 5 > 0), penalty, lambdas)
     assert_same_path(training.path(lambdas), plain, problem.design, 1e-7)
 
@@ -92,8 +92,8 @@ def test_gram_reduction_drops_a_column_that_only_varies_in_the_fold():
     problem, penalty, x, _ = make_problem("gaussian", 400, 12, "plain")
     x[:, 7], penalty[7] = np.where(np.arange(400) == 0, 20, -0.05), 0
     problem = Problem(Design.of(x), problem.response, problem.family)
-    lasso = Lasso.of(problem, penalty, Workers())
-    path = GlmnetRoute(lasso.without(lasso.fold(np.arange(400) < 80))).path(LAMBDAS)
+    lasso, folds = Lasso.with_folds(problem, penalty, Workers(), np.arange(400) // 80)
+    path = GlmnetRoute(lasso.without(folds[0])).path(LAMBDAS)
     assert 7 not in path.columns
     assert_same_path(
         path, plain_path(problem.take(slice(80, None)), penalty, LAMBDAS), problem.design, 1e-7
@@ -134,8 +134,9 @@ def test_a_working_set_whose_first_solution_fails(monkeypatch):
 @pytest.mark.parametrize("variation", VARIATIONS)
 def test_ending_step_1_early_equals_the_whole_path(core_family, variation, monkeypatch):
     problem, penalty, *_ = make_problem(core_family, 70, 100, variation)
-    lasso, lengths, solve = Lasso.of(problem, penalty, Workers()), [], core.solve
-    arguments = (lasso, GlmnetRoute, AutoLambdas.down_to(0.01, 100), np.arange(70) % 5)
+    lasso, folds = Lasso.with_folds(problem, penalty, Workers(), np.arange(70) % 5)
+    lengths, solve = [], core.solve
+    arguments = (lasso, GlmnetRoute, AutoLambdas.down_to(0.01, 100), folds)
     whole = select_by_cv(*arguments, early_stop=False)
 
     def recording(*given):

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -14,10 +15,11 @@ import polars as pl
 import pytest
 import threadpoolctl
 from numpy.testing import assert_array_equal
-from support import make_case
+from support import make_case, needs_core
 
 import relgam
 from relgam.features import merging, shapes
+from relgam.inputs import limits
 from relgam.runtime import blas, jit, memory, workers
 
 PACKAGE = Path(relgam.__file__).parent
@@ -159,3 +161,42 @@ def test_polars_integers_of_128_bits(name):
     case.x = np.round(50 * case.x + 50)
     x = pl.DataFrame(case.x, orient="row").cast(dtype)
     assert_array_equal(case.rgam(x=x, y=pl.Series(case.y).cast(dtype)).beta, case.rgam().beta)
+
+
+GRID = {"gamma": [0.5, 1], "df": [3, 5]}
+JOBS = {
+    "gaussian": ("gaussian", 30_000, 20, "rgam", {}),
+    "core": ("binomial", 20_000, 15, "rgam", {"solver": "glmnet"}),
+    "newton": ("poisson", 30_000, 20, "rgam", {"solver": "newton"}),
+    "adaptive": ("gaussian", 30_000, 20, "rgam", {"nl_maker": "adaptive"}),
+    "wide": ("binomial", 60, 4000, "rgam", {}),
+    "cox": ("cox", 8000, 10, "rgam", {"relax": True}),
+    "cv": ("binomial", 20_000, 10, "cv", {}),
+    "cv cox": ("cox", 5000, 5, "cv", {"relax": True}),
+    "grid": ("gaussian", 20_000, 10, "cv", GRID),
+    "keep": ("gaussian", 40_000, 4, "cv", {"keep": True, "relax": True, **GRID}),
+    "many lambdas": (
+        "gaussian",
+        10_000,
+        4,
+        "cv",
+        {"keep": True, "lambda_": np.geomspace(1, 1e-3, 500)},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_the_memory_estimate_is_near_the_measured_peak(name, monkeypatch):
+    family, n, p, function, options = JOBS[name]
+    if name == "core" and needs_core.args[0]:
+        pytest.skip("no glmnet core is installed")
+    getattr(make_case(family, 200, 5), function)(**options)  # compiles
+    case, estimates = make_case(family, n, p), []
+    monkeypatch.setattr(limits, "require_memory", lambda needed, *_: estimates.append(needed))
+    tracemalloc.start()
+    try:
+        getattr(case, function)(parallel=False, **options)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert 0.8 * peak < estimates[-1] < 2.5 * peak, estimates[-1] / peak

@@ -108,7 +108,7 @@ def test_optimality_and_the_cores_objective(family, design, dressed):
 @pytest.mark.parametrize("design", ["wide", "single precision", "many levels"])
 def test_folds_walked_together_resume_and_are_optimal(family, design):
     lasso, x, y = make_lasso(family, design, dressed=True)
-    folds = [lasso.fold(np.arange(len(x)) % 3 == k) for k in range(3)]
+    lasso, folds = Lasso.with_folds(lasso.problem, lasso.penalty, Workers(), np.arange(len(x)) % 3)
     route, lambdas = NewtonRoute(lasso, folds), AutoLambdas.down_to(0.03, 40)
     short, paths = (
         route.fold_paths(lambda _: first(lambdas, 15)),

@@ -18,7 +18,7 @@ import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 from sklearn.model_selection import cross_val_score
-from support import make_case
+from support import make_case, needs_core
 from threadpoolctl import threadpool_info
 
 from relgam import RGAMRegressor
@@ -38,6 +38,7 @@ def test_reductions_give_the_same_bits_on_any_number_of_threads(n, p):
     assert_array_equal(case.rgam(parallel=False).beta, case.rgam(parallel=3).beta)
 
 
+@needs_core
 def test_folds_run_on_threads_within_the_budget(monkeypatch):
     seen, solve = set(), core.solve
 
@@ -47,7 +48,7 @@ def test_folds_run_on_threads_within_the_budget(monkeypatch):
         return solve(*arguments)
 
     monkeypatch.setattr(core, "solve", watching)
-    make_case().cv(parallel=2, foldid=np.arange(150) % 6)
+    make_case().cv(parallel=2, foldid=np.arange(150) % 6, solver="glmnet")
     assert 2 <= len(seen) <= 3  # the caller, and two workers
     assert all(entry[1:] in ((), (1,)) for entry in seen)
 
@@ -173,6 +174,7 @@ def test_dask_resends_data_whose_every_copy_was_lost(cluster, tmp_path, monkeypa
     assert_same_results(remote, local)
 
 
+@needs_core
 def test_ctrl_c_ends_a_cv_once_the_running_paths_finish(monkeypatch):
     case, solve, paths = make_case(), core.solve, []
 
@@ -187,7 +189,7 @@ def test_ctrl_c_ends_a_cv_once_the_running_paths_finish(monkeypatch):
     monkeypatch.setattr(core, "solve", interrupting)
     before = threadpool_info()
     with pytest.raises(KeyboardInterrupt):
-        case.cv(foldid=np.arange(150) % 10, parallel=2)
+        case.cv(foldid=np.arange(150) % 10, parallel=2, solver="glmnet")
     time.sleep(0.6)
     assert 1 <= len(paths) <= 4  # of 110; a fold alone has 11
     assert threadpool_info() == before

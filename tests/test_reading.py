@@ -32,7 +32,7 @@ def test_cox_risk_is_relative_and_response_is_not_clipped():
     assert_allclose(np.log(fit.predict(x, 0.01, "response", offset)), link)
     assert_allclose(np.log(fit.predict(x, 0.01, "risk", offset)), link - link.mean(), atol=1e-9)
     with pytest.warns(relgam.RGAMWarning, match="type='risk'"):
-        fit.predict(x + np.array([900, 0, 0, 0, 0]), 0.01, "response", offset)
+        fit.predict(x, 0.01, "response", offset + 500)
 
 
 def test_contrasts_are_differences_of_predictions(family):
@@ -61,7 +61,9 @@ def test_contrasts_are_differences_of_predictions(family):
         assert np.diff(fit.predict(rows, 0))[0] == pytest.approx(effect)
     if family != "gaussian":
         assert_allclose(table.ratio, np.exp(table.effect))
-        word = {"binomial": "Odds", "cox": "Hazard", "poisson": "Rate"}[family]
+        word = {"binomial": "Odds", "cox": "Hazard", "gamma": "Mean", "tweedie": "Mean"}.get(
+            family, "Rate"
+        )
         assert str(table).startswith(f"{word} ratios")
 
 

@@ -15,9 +15,10 @@ import pytest
 from generated import SAVED, as_npy, members_of, write_members
 from numpy.testing import assert_allclose, assert_array_equal
 from support import make_case, make_table
-from write_saved import answers
+from write_saved import answers, fits_of
 
 import relgam
+from relgam.families import FAMILIES
 from relgam.storage import destination
 
 
@@ -63,11 +64,12 @@ def test_files_from_every_release_still_open(path):
     found = answers(result, pd.read_csv(path.with_name("x.csv")))
     for name in expected:
         assert_allclose(found[name], expected[name], rtol=1e-10, atol=1e-12)
-    assert len(getattr(result, "glmfit", result).plot())
+    fit = fits_of(result)[1]
+    assert len(fit.plot_effects() if "bayes" in path.stem else fit.plot())
 
 
 def test_every_family_has_a_saved_file():
-    assert {path.stem for path in SAVED} == {"gaussian", "binomial", "poisson", "cox"}
+    assert {path.stem.split("-")[0] for path in SAVED} == set(FAMILIES)
 
 
 def test_a_file_holds_no_pickle_and_no_rows(tmp_path):

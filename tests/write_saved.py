@@ -5,26 +5,69 @@ from pathlib import Path
 import numpy as np
 from support import make_table
 
+import relgam
 from relgam.storage.archive import FORMAT_VERSION
 
-OPTIONS = {
-    "gaussian": {"interactions": 3, "trees": 2, "nl_maker": {"dose": "step"}},
-    "binomial": {"gamma": [0.5, 1], "keep": True},
-    "poisson": {"offset": np.linspace(0, 1, 60)},
-    "cox": {"relax": True},
-}
+OFFSET = {"offset": np.linspace(0, 1, 60)}
+STRATA = {"strata": np.resize(["a", "b"], 60)}
+PATH = {"nlambda": 8, "lambda_min_ratio": 0.01}
+CHAINS = {"draws": 10, "chains": 2, "random_state": 0}
+
+
+def saved_fits():
+    """By name, which starts with the family's."""
+
+    def case(family):
+        own = make_table(family, n=60)
+        own.x = own.x.mask(np.arange(300).reshape(60, 5) % 11 == 0)
+        own.y = np.where(own.y, "yes", "no") if family == "binomial" else own.y
+        return own
+
+    def bayes(family, **options):
+        own = case(family)
+        return relgam.bayes_rgam(own.x, own.y, family=family, **CHAINS, **options)
+
+    amounts = case("tweedie")
+    estimator = relgam.RGAMRegressor(family=relgam.Tweedie(1.3), random_state=0, **PATH)
+    return {
+        "gaussian": case("gaussian").rgam(
+            interactions=3, trees=2, nl_maker={"dose": "step"}, **PATH
+        ),
+        "binomial": case("binomial").cv(nl_maker="auto", keep=True, **PATH),
+        "poisson": case("poisson").rgam(**OFFSET, **PATH),
+        "cox": case("cox").cv(family=relgam.Cox("efron"), relax=True, **STRATA, **PATH),
+        "gamma": case("gamma").rgam(nl_maker="adaptive", **PATH),
+        "negative_binomial": case("negative_binomial").rgam(**PATH),
+        "tweedie-estimator": estimator.fit(amounts.x, amounts.y),
+        "gaussian-bayes": bayes("gaussian"),
+        "cox-bayes": bayes("cox", **STRATA),
+    }
+
+
+def fits_of(result):
+    """The fit that was asked for, and the path within it."""
+    result = getattr(result, "cv_fit_", result)
+    return result, getattr(result, "glmfit", result)
 
 
 def answers(result, x):
     """What a saved fit must go on giving."""
-    fit = getattr(result, "glmfit", result)
-    offset = np.zeros(len(x)) if fit.family == "poisson" else None
-    found = {"link": fit.predict(x, newoffset=offset), "coef": fit.coef().to_numpy()}
-    found["importance"] = fit.effects().importance.to_numpy()
+    result, fit = fits_of(result)
+    training = fit._state.training
+    offset = np.zeros(len(x)) if training.has_offset else None
+    found = {
+        "link": fit.predict(x, newoffset=offset),
+        "importance": fit.effects().importance.to_numpy(),
+    }
+    found["contrasts"] = fit.contrasts().effect.to_numpy()
+    if isinstance(fit, relgam.BayesRGAMFit):
+        found["band"] = fit.band(x, 1).to_numpy()
+    else:
+        found["coef"] = fit.coef().to_numpy()
     if result is not fit:
         found |= {"cvm": result.cvm, "lambda_1se": result.lambda_1se}
     if fit.family == "cox":
-        found["survival"] = result.predict_survival(x)
+        found["survival"] = result.predict_survival(x, strata=next(iter(training.strata), None))
     return found
 
 
@@ -32,11 +75,8 @@ if __name__ == "__main__":
     folder = Path(__file__).parent / "saved" / f"format{FORMAT_VERSION}"
     folder.mkdir(parents=True)
     new = make_table(n=8, seed=1).x.round(3)
+    new.loc[0, ["age", "site"]] = None
     new.to_csv(folder / "x.csv", index=False)
-    for family, options in OPTIONS.items():
-        case = make_table(family, n=60)
-        y = np.where(case.y, "yes", "no") if family == "binomial" else case.y
-        fit = case.cv if family in ("binomial", "cox") else case.rgam
-        result = fit(y=y, nlambda=8, lambda_min_ratio=0.01, **options)
-        result.save(folder / f"{family}.rgam")
-        np.savez(folder / f"{family}.npz", **answers(result, new))
+    for name, result in saved_fits().items():
+        result.save(folder / f"{name}.rgam")
+        np.savez(folder / f"{name}.npz", **answers(result, new))

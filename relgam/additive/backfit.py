@@ -67,7 +67,8 @@ class Backfit:
             weights = self.family.working_weights(self.response, self.eta)
         self.weights = self.counts * np.maximum(
             weights,
-            LEAST_WEIGHT * min(self.response.shares @ weights, 1e3 * np.median(weights)) + 1e-100,
+            LEAST_WEIGHT * np.minimum(self.response.shares @ weights, 1e3 * np.median(weights))
+            + 1e-100,
         )
         self._estimate_dispersion()
         self.parts.reweigh(self.weights)

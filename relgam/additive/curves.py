@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relgam.additive.bins import Bins
-from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.arrays import Bools, Floats, Ints
 
 RANK_SHARE = 0.9
 FARTHEST_Z = 4.0  # a wild value must not squeeze the others into a corner of the scale
@@ -60,7 +60,7 @@ class Curves:
         return cls(which, places, mass, mixing @ raw, (mixing @ tilts[:, :, None])[:, :, 0])
 
 
-def _rank_scale(z: Floats, weights: Floats, has_value: Floats) -> Floats:
+def _rank_scale(z: Floats, weights: Floats, has_value: Bools) -> Floats:
     """From 0 to 1. Tied values take their mid-rank, which leaves room for a jump beside them."""
     rank = weights.cumsum(axis=1) - weights / 2
     t = (1 - RANK_SHARE) * z.clip(-FARTHEST_Z, FARTHEST_Z) + RANK_SHARE * 12**0.5 * rank

@@ -3,7 +3,7 @@
 import numpy as np
 
 from relgam.additive import kernels as at
-from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.arrays import Array, Floats, Ints
 
 VARIANCES = np.array([0, 0.01, 0.04, 0.16, 1])  # times the family's unit
 STATES = len(VARIANCES)
@@ -35,7 +35,7 @@ def prior_counts(kinds: Ints, variances: Floats, information: float) -> Floats:
     return counts
 
 
-def state_counts(by_kind: Floats) -> Floats:
+def state_counts(by_kind: Array) -> Floats:
     """Each set's counts, from the (kinds, border, block) counts of parts in each state."""
     curves = by_kind[at.CURVE]
     lines = curves.sum(axis=1) + by_kind[at.LINE].sum(axis=1) + by_kind[at.LEVELS].sum(axis=0)

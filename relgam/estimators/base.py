@@ -142,7 +142,7 @@ class RGAMEstimator(BaseEstimator):
             self,
             x,
             reset=fitting,
-            dtype=object if _holds_text(x, or_digits=has_levels) else "numeric",
+            dtype=object if _holds_text(x, or_digits=bool(has_levels)) else "numeric",
             accept_sparse="csr",
             ensure_all_finite=False,
             ensure_min_samples=FEWEST_FOLDS if fitting else 1,

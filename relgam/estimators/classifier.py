@@ -75,7 +75,7 @@ class RGAMClassifier(ClassifierMixin, RGAMEstimator):
         if totals := _totals(y):
             weights = vectors.read_weights(sample_weight, "sample_weight", len(predicted))
             y, predicted = totals.y, predicted[totals.source]
-            sample_weight = weights[totals.source] * totals.counts
+            sample_weight = weights[totals.source] * np.asarray(totals.counts)
         return float(accuracy_score(y, predicted, sample_weight=sample_weight))
 
 

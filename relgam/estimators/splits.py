@@ -35,11 +35,11 @@ def fold_arguments(cv: Any, x: Any, labels: Array, weights: Floats, groups: Any)
         count = scalars.whole_number(cv, "cv", FEWEST_FOLDS)
     # A splitter that ignores groups has the last word on which rows part.
     groups = groups if foldid is None or uses_groups(cv) else None
-    units = np.count_nonzero(weights)
+    units = int(np.count_nonzero(weights))
     if groups is not None:
         units = len(set(vectors.single_column(groups, "groups", rows).values[weights > 0]))
     return FoldArguments(
-        nfolds=max(min(count, int(units)), FEWEST_FOLDS),
+        nfolds=max(min(count, units), FEWEST_FOLDS),
         foldid=foldid,
         groups=None if groups is None else np.asarray(groups),
         splits=splits if foldid is None else None,

@@ -116,7 +116,9 @@ def _read_totals(columns: Sequence[OutcomeColumn]) -> Outcome:
         raise ValueError("y has no trials, so there is nothing to model; check y")
     counts = np.column_stack([trials - successes, successes])
     source, y = np.nonzero(counts)
-    return Outcome(1.0 * y, classes=np.arange(2), source=source, counts=counts[source, y])
+    return Outcome(
+        y.astype(np.float64), classes=np.arange(2), source=source, counts=counts[source, y]
+    )
 
 
 def _classes(column: OutcomeColumn) -> Array:
@@ -135,14 +137,14 @@ def _classes(column: OutcomeColumn) -> Array:
 
 class _ClippedDeviance(MeanLoss):
     def row_losses(self, response: Response, rows: Ints, link: Floats) -> Floats:
-        share = response.shares @ response.y
+        share = float(response.shares @ response.y)
         clip = min(CV_CLIP, CV_CLIP_OF_SHARE * max(min(share, 1 - share), RAREST_CLASS_SHARE))
         bound, own = np.log((1 - clip) / clip), response.take(rows)
         return self.loss(own, np.clip(own.eta(link), -bound, bound))
 
 
 def _misclassified(response: Response, eta: Floats) -> Floats:
-    return 1.0 * ((eta > 0) != response.y)
+    return ((eta > 0) != response.y).astype(np.float64)
 
 
 def _auc(response: Response, link: Floats) -> Floats:

@@ -58,7 +58,7 @@ class Efron(Breslow):
 
     def __init__(self, sets: RiskSets, risks: Risks, weights: Floats) -> None:
         super().__init__(sets, risks, weights)
-        time, counted = sets.time_of_event, 1.0 * (weights.take(sets.event_rows, axis=1) > 0)
+        time, counted = sets.time_of_event, np.sign(weights.take(sets.event_rows, axis=1))
         ties = np.maximum(sets.by_time(counted), 1)[:, time]
         self._gone = counted * sets.earlier_ties(counted) / ties
         self._each = counted * self.events[:, time] / ties

@@ -57,8 +57,9 @@ class Response:
     stratum: Ints | None = None
 
     def take(self, rows: Array | slice) -> "Response":
-        columns: list[Any] = [getattr(self, field.name) for field in fields(self)]
-        return Response(*(column if column is None else column[rows] for column in columns))
+        columns = (getattr(self, field.name) for field in fields(self))
+        taken: list[Any] = [None if column is None else column[rows] for column in columns]
+        return Response(*taken)
 
     def eta(self, link: Floats) -> Floats:
         """A (rows, lambdas) link as a (lambdas, rows) array, with the offset."""

@@ -42,12 +42,12 @@ class Sample:
         linear = self.linear
         indicators = linear.gap_column[columns[linear.level[columns] == NUMBER]]
         indicators = indicators[indicators >= 0]
-        return (self.z[:, indicators] < 0).all(axis=1) if len(indicators) else None
+        return self.z[:, indicators].max(axis=1) < 0 if len(indicators) else None
 
     def only(self, column: Ints, rows: Bools) -> "Sample":
         """One column, on the rows that have it."""
         z = np.asfortranarray(self.z[:, column][rows])
-        tol = self.tol / np.sqrt(self.response.shares @ rows)  # in sds of those rows
+        tol = self.tol / float(np.sqrt(self.response.shares @ rows))  # in sds of those rows
         linear, response = self.linear.take(column), self.response.take(rows)
         return Sample(linear, z, self.residual[rows], response, tol)
 

@@ -128,7 +128,8 @@ def numbers_of(column: Labels) -> Array:
 
 def _checked(column: Labels, what: str) -> Labels:
     """Refuse dates, decode bytes, and count blank text as missing."""
-    labels, codes = [], np.full(len(column.labels) + 1, -1, dtype=np.int64)
+    labels: list[Any] = []
+    codes = np.full(len(column.labels) + 1, -1, dtype=np.int64)
     for code, label in enumerate(column.labels):
         if isinstance(label, bytes):
             label = label.decode(errors="replace")

@@ -83,16 +83,26 @@ def check_job(
 
 def job_size(job: Job, tuning: bool, keep: bool) -> Size:
     schema, settings = job.data.schema, job.settings
-    linear = int(np.maximum(schema.level_counts, 1).sum() + np.count_nonzero(schema.gaps))
-    smoothed = (
-        settings.init_nz
-        & np.any([own.smoother_of >= 0 for own in settings.smoothings], axis=0)
-        & (schema.level_counts == 0)
+    linear, smoothings = schema.column_count, settings.smoothings
+    is_smoothed = np.any([own.smoother_of >= 0 for own in smoothings], axis=0)
+    curves = np.count_nonzero(settings.init_nz & is_smoothed & (schema.level_counts == 0))
+    built = curves + min(settings.interactions, linear * (linear + 1) // 2) + settings.trees
+    folds, threads = len(job.folds.labels), job.run.workers.count
+    return Size(
+        rows=len(job.data.rows),
+        linear=linear,
+        built=int(built) * any(settings.gammas),
+        lambdas=settings.nlambda if settings.lambdas is None else len(settings.lambdas),
+        candidates=sum(len(settings.dfs) if own.uses_df else 1 for own in smoothings),
+        gammas=len(settings.gammas),
+        blends=len(settings.blends),
+        folds=folds,
+        folds_at_once=min(threads, folds) * tuning,
+        threads=threads,
+        event_times=len(job.data.response.risk_sets.times) if settings.family.has_survival else 0,
+        relax=settings.relax,
+        keep=keep,
+        is_adaptive=not all(own.uses_df for own in smoothings),
+        uses_core=settings.solver != "newton"
+        and not beyond_the_core(settings.family, job.data.response),
     )
-    products = min(settings.interactions, linear * (linear + 1) // 2)
-    built = int(smoothed.sum()) + products + settings.trees
-    lambdas = settings.nlambda if settings.lambdas is None else len(settings.lambdas)
-    at_once = min(job.run.workers.count, len(job.folds.labels))
-    built *= any(settings.gammas)
-    fits = at_once if tuning else 1
-    return Size(len(job.data.rows), linear, built, lambdas, len(settings.dfs), fits, at_once)

@@ -5,28 +5,74 @@ from dataclasses import dataclass
 from relgam.families.base import Family
 from relgam.lasso.glmnet.core import MAX_CELLS, MAX_SURVIVAL_ROWS
 from relgam.lasso.gram import FEWEST_ROWS_PER_COLUMN
+from relgam.lasso.newton.columns import CELLS_WORTH_COPYING
+from relgam.lasso.relaxation import BLENDS
+from relgam.runtime.arrays import BLOCK_CELLS
 from relgam.runtime.memory import gigabytes, require_memory
+
+STEP1_SCORED = 120  # links at once: two arrays of about 60 lambdas
 
 
 @dataclass(frozen=True)
 class Size:
     rows: int
     linear: int
-    built: int = 0
+    built: int = 0  # columns of one candidate
     lambdas: int = 100
-    dfs: int = 1
-    fits_at_once: int = 1
-    paths_at_once: int = 1
+    candidates: int = 1  # smoothers times dfs
+    gammas: int = 1
+    blends: int = 1
+    folds: int = 1
+    folds_at_once: int = 0  # of cv_rgam
+    threads: int = 1
+    event_times: int = 0
+    relax: bool = False
+    keep: bool = False
+    is_adaptive: bool = False
+    uses_core: bool = True
 
     def bytes_needed(self, family: Family) -> float:
-        rows, width = float(self.rows), float(self.linear + self.built)
-        columns = rows * (self.linear + self.built * self.dfs)
-        splines = self.built * 6.0 * min(self.rows, 210)
-        reduced = family.is_quadratic and rows >= FEWEST_ROWS_PER_COLUMN * width
-        core_copy = 4 * width**2 if reduced else rows * width
-        links = rows * min(self.lambdas, 1e9) * (6 if family.has_survival else 0)
-        path = core_copy + links + 3 * width * self.lambdas + 12 * rows
-        return 8 * (self.fits_at_once * (columns + splines) + self.paths_at_once * path)
+        """Besides x: what the fit on all rows holds, plus the most that is at work at one time."""
+        rows, width, lambdas = float(self.rows), self.linear + self.built, min(self.lambdas, 1e9)
+        ends = 2 if self.relax else 1
+        paths = 3 * ends * min(width, 4 * rows) * lambdas
+        held = (
+            rows * (self.linear + self.built * self.candidates + 6)
+            + paths * self.candidates * self.gammas
+        )
+        held += self.built * self.candidates * 6.0 * min(self.rows, 210)
+
+        solving = max(
+            self._solving(family, self.linear, self.folds), self._solving(family, width, 0)
+        )
+        solving = max(
+            solving, self.is_adaptive * (0.5 * rows + 4 * min(rows / 3, 256) * 24) * self.linear
+        )
+        # Cox scores need every row's link; the others work through blocks of rows.
+        scored = rows if family.has_survival else min(rows / self.folds, 700)
+        scoring = 2 * scored * lambdas * self.blends + 4 * min(rows * width, BLOCK_CELLS)
+        fold = rows * (width + 8 + self.built * (self.candidates > 1)) + max(solving, scoring)
+        alone = solving * min(self.threads, self.candidates * self.gammas)
+        baseline = 2 * self.event_times * lambdas * (len(BLENDS) if self.relax else 1)
+        last = baseline + self.keep * rows * lambdas + 8 * rows * self.threads
+        return 8 * (held + max(alone, self.folds_at_once * fold, last))
+
+    def _solving(self, family: Family, width: int, folds: int) -> float:
+        """For paths on this many columns: on all rows, and without each fold."""
+        rows, models = float(self.rows), folds + 1
+        if family.is_quadratic and rows >= FEWEST_ROWS_PER_COLUMN * width:
+            return (
+                (2 * models + 3) * width**2
+                + 3 * rows
+                + min(rows * width, BLOCK_CELLS) * self.threads
+            )
+        working = min(width, 1.5 * rows) if family.is_quadratic else min(width, rows / 2, 1000)
+        copies = 1.5 * min(rows * width, CELLS_WORTH_COPYING) + models * working**2
+        if family.has_survival:
+            copies += 3 * rows * working + rows * STEP1_SCORED * self.threads * bool(folds)
+        newton = copies + rows * (3 * models + 4) + models * width * 8
+        core = (rows + 2 * min(self.lambdas, 1e9)) * width + 12 * rows
+        return max(newton, core * self.uses_core) + rows * width * (self.relax and not folds)
 
     def require_room(self, family: Family) -> None:
         width, needed = self.linear + self.built, self.bytes_needed(family)
@@ -42,7 +88,7 @@ class Size:
                 f"{work} is too large: it would need about {gigabytes(needed)} of memory, and "
                 f"the lasso core takes {MAX_SURVIVAL_ROWS:,} survival times; use fewer rows"
             )
-        require_memory(needed, work, remedy + ", or parallel=False" * (self.paths_at_once > 1))
+        require_memory(needed, work, remedy + ", or parallel=False" * (self.folds_at_once > 1))
 
 
 def require_room_for_chains(rows: int, columns: int, draws: int, at_once: int) -> None:

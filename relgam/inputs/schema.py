@@ -174,7 +174,8 @@ def learn_schema(table: Table, rows: Ints, refuses_gaps: bool) -> tuple[Schema, 
     empty = np.flatnonzero(gaps == len(rows))
     gaps[empty] = 0
     if len(empty):
-        warn(f"x has no values in column {listing(map(table.label, empty))}, which is left out")
+        labels = listing(map(table.label, empty.tolist()))
+        warn(f"x has no values in column {labels}, which is left out")
     named = table.names is not None
     return Schema(tuple(names), named, tuple(levels), gaps, empty, refuses_gaps), matrix
 

@@ -13,9 +13,9 @@ from relgam.inputs.columns import is_pandas
 from relgam.inputs.schema import Schema
 from relgam.inputs.smoothing import Smoothing, check_smoothings
 from relgam.lasso.choice import SOLVERS
+from relgam.lasso.relaxation import BLENDS
 from relgam.runtime.arrays import Bools, Floats
 
-BLENDS = (0.0, 0.25, 0.5, 0.75, 1.0)
 LARGEST = 1e100
 WIDEST_PENALTY_RATIO = 1e12
 

@@ -8,8 +8,8 @@ from relgam.lasso.newton.route import NewtonRoute
 from relgam.lasso.route import Lasso, Route
 
 SOLVERS = ("auto", "glmnet", "newton")
-# Below this many rows, or from this many columns a row, the core is about as quick.
-FEWEST_ROWS, MOST_COLUMNS_PER_ROW = 150, 3
+# With fewer rows or cells, or more columns a row, the core is about as quick.
+FEWEST_ROWS, FEWEST_CELLS, MOST_COLUMNS_PER_ROW = 150, 4000, 3
 DELICATE_CELLS, DELICATE_ROWS_PER_COLUMN = 20_000, 2
 
 
@@ -30,13 +30,14 @@ def route_for(solver: str, lasso: Lasso, is_kept: bool) -> type[Route]:
     if beyond_the_core(family, response) or not core.is_installed():
         return NewtonRoute
     is_wide = len(lasso.penalty) > MOST_COLUMNS_PER_ROW * response.size and not family.has_survival
-    return GlmnetRoute if is_kept or is_wide or response.size < FEWEST_ROWS else NewtonRoute
+    is_small = response.size < FEWEST_ROWS or response.size * len(lasso.penalty) < FEWEST_CELLS
+    return GlmnetRoute if is_kept or is_wide or is_small else NewtonRoute
 
 
 def is_delicate(lasso: Lasso) -> bool:
-    """Step 3's tail then magnifies the last digits of Step 1's residual, and the core is cheap.
+    """Step 3's tail then magnifies small changes in Step 1's residual, and the core is cheap.
 
-    So R's numbers need that residual from the core too.
+    So for R's numbers, the Step 1 behind a kept path goes through the core too.
     """
     rows, columns = lasso.problem.response.size, len(lasso.penalty)
     return rows * columns <= DELICATE_CELLS or rows <= DELICATE_ROWS_PER_COLUMN * columns

@@ -21,7 +21,7 @@ def gain_in_sight(lambdas: Floats, totals: Floats, weight: float, measure: Measu
     loss = losses.sum(axis=0)
     if len(lambdas) < 2 or lambdas[-1] == 0 or loss[-1] > loss.min() + 1e-9 * abs(loss.min()):
         return 0.0
-    earlier = max(np.count_nonzero(lambdas >= LOOK_BACK * lambdas[-1]) - 1, 0)
+    earlier = max(int(np.count_nonzero(lambdas >= LOOK_BACK * lambdas[-1])) - 1, 0)
     drops = losses[:, earlier] - losses[:, -1]
     if not drops.sum() > 0 or (drops / drops.sum()).std() * math.sqrt(len(drops)) > 0.5:
         return 0.0  # within two standard errors of no drop

@@ -9,7 +9,7 @@ import numpy as np
 from relgam.lasso.path import Path
 from relgam.lasso.route import Lasso
 
-ROWS_PER_COEFFICIENT = 10
+ROWS_PER_COEFFICIENT = 10  # with fewer, a model's residuals understate the noise
 # The most rounds, and the relative change that is small enough.
 USUALLY, AT_LAMBDA_0 = (4, 0.02), (50, 1e-7)
 

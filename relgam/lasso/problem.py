@@ -7,6 +7,7 @@ import numpy as np
 from relgam.families.base import Family
 from relgam.families.response import Response
 from relgam.runtime.arrays import Array, Floats, Ints, row_blocks, spans
+from relgam.runtime.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,12 @@ class Design:
     def cells(self) -> int:
         return self.shape[0] * self.shape[1]
 
+    @cached_property
+    def _run(self) -> slice | None:
+        """The rows as a slice, if they are consecutive."""
+        is_run = len(self.rows) and (np.diff(self.rows) == 1).all()
+        return slice(self.rows[0], self.rows[-1] + 1) if is_run else None
+
     def take(self, rows: Array | slice) -> "Design":
         return Design(self.blocks, self.rows[rows])
 
@@ -39,7 +46,9 @@ class Design:
         first = 0
         for block in self.blocks:
             start, stop = np.searchsorted(columns, (first, first + block.shape[1]))
-            if stop > start:
+            if stop - start == block.shape[1] and self._run is not None:
+                out[start:stop] = block.T[:, self._run]
+            elif stop > start:
                 gather(block.T, columns[start:stop] - first, self.rows, out[start:stop])
             first += block.shape[1]
         return out.T

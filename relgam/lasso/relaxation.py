@@ -10,6 +10,7 @@ from relgam.lasso.path import Path
 from relgam.lasso.route import Lasso
 from relgam.runtime.arrays import Floats, Ints
 
+BLENDS = (0.0, 0.25, 0.5, 0.75, 1.0)  # the lasso's usual shares of a relaxed fit
 MOST_COEFFICIENTS_PER_ROW = 0.5
 MOST_COEFFICIENTS_PER_ROW_IN_FOLD = 0.9
 NEWTON_STEPS = 20

@@ -33,6 +33,22 @@ class Lasso:
         products = gram.cross_products(problem, workers) if gram.pays_off(problem) else None
         return cls(problem, penalty, workers, products)
 
+    @classmethod
+    def with_folds(
+        cls, problem: Problem, penalty: Floats, workers: Workers, labels: Ints
+    ) -> tuple["Lasso", list[Fold]]:
+        """The folds' Gram matrices add up to the whole one, which saves a pass over the rows."""
+        uses_gram = gram.pays_off(problem)
+
+        def fold(label: int) -> Fold:
+            held_out = np.flatnonzero(labels == label)
+            products = gram.cross_products(problem.take(held_out), Workers()) if uses_gram else None
+            return Fold(held_out, labels != label, products)
+
+        folds = workers.map(fold, np.unique(labels), problem.design.cells * uses_gram)
+        each = [fold.products for fold in folds if fold.products is not None]
+        return cls(problem, penalty, workers, sum(each[1:], each[0]) if each else None), folds
+
     def with_penalty(self, penalty: Floats) -> "Lasso":
         return replace(self, penalty=penalty)
 
@@ -46,12 +62,6 @@ class Lasso:
             return replace(self, penalty=self.penalty[columns], products=self.products[own][:, own])
         design = Design.of(self.problem.design.copy_columns(columns))
         return Lasso(replace(self.problem, design=design), self.penalty[columns], self.workers)
-
-    def fold(self, is_held_out: Bools) -> Fold:
-        held_out, products = np.flatnonzero(is_held_out), None
-        if self.products is not None:
-            products = gram.cross_products(self.problem.take(held_out), Workers())
-        return Fold(held_out, ~is_held_out, products)
 
     def without(self, fold: Fold) -> "Lasso":
         """The same lasso on the other rows."""

@@ -7,9 +7,10 @@ import numpy as np
 
 from relgam.lasso import gram
 from relgam.lasso.ending import carried_on, gain_in_sight
+from relgam.lasso.nuisance import ROWS_PER_COEFFICIENT
 from relgam.lasso.path import AutoLambdas, Path, first
 from relgam.lasso.route import Fold, Lasso, Route
-from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.arrays import Floats
 
 SHORTEST_STRETCH = 30  # lambdas
 SHARE_OF_NOISE = 0.45
@@ -22,27 +23,19 @@ def select_by_cv(
     lasso: Lasso,
     kind: type[Route],
     lambdas: AutoLambdas,
-    labels: Ints,
+    folds: list[Fold],
     early_stop: bool,
     most: int | None = None,
-    finish: type[Route] | None = None,
 ) -> Path:
-    """The one-lambda path that cross-validation chooses, among at most ``most`` lambdas.
-
-    ``finish`` is another route by which to solve for the chosen one.
-    """
+    """The one-lambda path that cross-validation chooses, among at most ``most`` lambdas."""
     problem = lasso.problem
-    folds = lasso.workers.map(
-        lambda label: lasso.fold(labels == label),
-        np.unique(labels),
-        0 if lasso.products is None else problem.design.cells,
-    )
     # A fold that leaves nothing to model cannot compare lambdas.
     folds = [f for f in folds if not problem.family.flaw(problem.response.take(f.training))]
     route = kind(lasso, folds)
     if not (route.largest_lambda and folds):
         return route.path(first(lambdas, 1))
     measure = problem.family.measures()["deviance"]
+    reached = 0
     while True:
         losses = _losses(lasso, route, folds, lambdas, early_stop)
         loss = losses.sum(axis=0)
@@ -52,12 +45,15 @@ def select_by_cv(
         if len(path) == len(lambdas) or len(path) <= loss.argmin() or _is_level(loss[best:]):
             weight = measure.weight(problem.response)
             gain = gain_in_sight(path.lambdas, losses[:, : len(path)], weight, measure)
-            if longer := carried_on(lambdas, path, gain, problem.family, most):
-                lambdas = longer
+            longer = carried_on(lambdas, path, gain, problem.family, most)
+            # Nearer to saturation, the residual would be more rounding than signal.
+            is_sparse = (
+                np.count_nonzero(path.coefs[:, -1]) * ROWS_PER_COEFFICIENT <= problem.response.size
+            )
+            if longer and is_sparse and len(path) > reached:
+                lambdas, reached = longer, len(path)
                 continue
-        if finish is not None and finish is not kind:
-            path = finish(lasso).path(first(lambdas, best + 1))
-        return path.take([min(best, len(path) - 1)])
+        return path.take([best])
 
 
 def _is_level(loss: Floats) -> bool:

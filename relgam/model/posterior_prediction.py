@@ -23,7 +23,10 @@ class NewRows:
 
     def mean(self, kind: str) -> Array:
         if kind == "link" or self.training.family.is_quadratic:
-            terms = (self.reading.mean(j, self.values[:, [k]]) for k, j in enumerate(self.features))
+            terms = (
+                self.reading.mean(j, self.values[:, [k]])
+                for k, j in enumerate(self.features.tolist())
+            )
             return sum(terms, self.reading.constant + self.offset)
         means = np.concatenate([np.zeros(0), *(d.mean(axis=1) for d in self._draws(kind))])
         return np.array(self.training.classes)[1 * (means > 0.5)] if kind == "class" else means
@@ -64,7 +67,7 @@ class NewRows:
         """(rows, draws) arrays, a block of rows at a time."""
         for rows in spans(len(self.values), 8 * BLOCK_CELLS // self.reading.count):
             link = self.offset[rows, None] + self.state.constants
-            for k, j in enumerate(self.features):
+            for k, j in enumerate(self.features.tolist()):
                 self.reading.add_draws(j, self.values[rows, k], link)
             link -= self.training.mean_offset * (kind == "risk")
             yield link if kind == "link" else self.training.family.mean(link)

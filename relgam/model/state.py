@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from relgam.inputs.folds import Folds
-from relgam.inputs.settings import BLENDS
+from relgam.lasso.relaxation import BLENDS
 from relgam.model.catalog import Catalog, Terms
 from relgam.model.coefficients import Model
 from relgam.model.summaries import Baseline, Correlations

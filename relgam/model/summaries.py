@@ -7,9 +7,9 @@ import numpy as np
 
 from relgam.families.cox import Cox
 from relgam.families.response import Response
-from relgam.inputs.settings import BLENDS
 from relgam.lasso.path import Interpolation
 from relgam.lasso.problem import Design
+from relgam.lasso.relaxation import BLENDS
 from relgam.runtime.arrays import (
     Floats,
     Ints,

@@ -97,7 +97,7 @@ def feature_axis(
         if len(rug) > MOST_RUG_TICKS:
             rug = np.quantile(rug, np.linspace(0, 1, MOST_RUG_TICKS))
         rug = rug[(rug >= low) & (rug <= high)]
-    edges = np.linspace(*spreads.spans[j], spreads.histograms.shape[1] + 1)
+    edges = np.linspace(spreads.spans[j, 0], spreads.spans[j, 1], spreads.histograms.shape[1] + 1)
     return FeatureAxis(
         label=label,
         values=np.array(gap),

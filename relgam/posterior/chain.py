@@ -131,7 +131,7 @@ class Chain:
             *(notes, self.states, self.rows, self.work, self.scalars),
         )
         found, trial = (0.0, NOTHING), self.rows[at.TRIAL]
-        while need := at.draw_parts(*arguments, *found):  # type: ignore[arg-type]
+        while need := at.draw_parts(*arguments, *found):
             found = self._score(trial) if need == at.NEEDS_SCORE else (0.0, NOTHING)
             if need == at.NEEDS_NORMALS:
                 self.scalars[at.NORMALS_USED] = 0

@@ -61,8 +61,8 @@ def collect(
         baseline_draws=baseline_draws,
     )
     reading, everyone = PosteriorReading(state), np.arange(len(data.rows))
-    for j in np.flatnonzero(reading.probabilities):
-        term = reading.mean(j, data.values(everyone, j[None])) / unit
+    for j in np.flatnonzero(reading.probabilities).tolist():
+        term = reading.mean(j, data.values(everyone, np.array([j]))) / unit
         state.importances[j] = unit * np.sqrt(
             data.response.shares @ (term - data.response.shares @ term) ** 2
         )

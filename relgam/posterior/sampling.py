@@ -21,6 +21,7 @@ from relgam.runtime.progress import Progress
 from relgam.steps import fit_linear_lasso
 
 FOLDS = 5
+CELLS_WORTH_THREADS, ROWS_WORTH_THREADS = 100_000, 6000
 SURVIVAL_DRAWS = 100  # each needs a baseline hazard of its own
 
 
@@ -45,6 +46,10 @@ def sample_posterior(
     target = Target.of(pilot, draws, stride, seeds)
     progress.advance()
 
-    chains = dispatch(run_chain, target, range(len(seeds)), workers, progress)
+    # Except for least squares, a chain returns to Python at every proposal.
+    needs_gil = parts.z.size < CELLS_WORTH_THREADS or (
+        not family.is_quadratic and len(data.rows) < ROWS_WORTH_THREADS
+    )
+    chains = dispatch(run_chain, target, range(len(seeds)), workers, progress, needs_gil)
     training = Training.of(observations, target.family, workers)
     return collect(training, data, parts, target, chains, linear.y_shift, linear.y_scale)

@@ -26,7 +26,7 @@ class _Loan:
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
-        own_limits = {}
+        own_limits: dict[Any, int] = {}
         with self._lock:
             for library in self._libraries():
                 if (limit := library.get_num_threads()) in (1, None):

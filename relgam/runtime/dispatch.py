@@ -24,13 +24,21 @@ def dispatch(
     items: Sequence[int],
     workers: Workers,
     progress: Progress,
+    needs_gil: bool = False,
 ) -> list[Result]:
-    """``task(shared, item, workers)`` for each item, on threads unless joblib is told otherwise."""
+    """``task(shared, item, workers)`` for each item, on threads unless joblib is told otherwise.
+
+    Tasks that mostly hold the GIL, or keep handing it over, are quicker in turn than on threads.
+    """
     from joblib.parallel import get_active_backend
 
     backend, _ = get_active_backend(prefer="threads")
     if hasattr(getattr(backend, "client", None), "scatter"):
         finished = _on_dask(backend, task, shared, items)
+    elif needs_gil and getattr(backend, "uses_threads", False):
+        finished = (
+            (item, _run(task, shared, item, Workers(1, workers.cancelled))) for item in items
+        )
     else:
         finished = _on_joblib(backend, task, shared, items, workers)
     results = {}

@@ -11,6 +11,7 @@ from relgam.inputs import scalars
 from relgam.inputs.job import Job
 from relgam.lasso.choice import route_for
 from relgam.lasso.ending import carried_on, gain_in_sight
+from relgam.lasso.newton.route import NewtonRoute
 from relgam.lasso.path import AutoLambdas, first
 from relgam.model.coefficients import Model
 from relgam.model.state import Curve, CVState, FitState, best_first
@@ -22,6 +23,8 @@ from relgam.runtime.progress import Progress
 from relgam.steps import Candidates, FinalFit, build_columns, fit_final_lasso, fit_linear_lasso
 from relgam.tuning.folds import FoldPlan, FoldScores, Splits, score_fold
 from relgam.tuning.wild_rows import warn_of_wild_rows
+
+WORK_WORTH_THREADS = 1e7  # rows × columns², as in one information matrix
 
 Fit = tuple[Candidates, FinalFit]
 
@@ -79,7 +82,16 @@ class _Search:
             refitted_lambdas=[final.model.refitted_lambdas for _, final in fits],
             keep=self.keep,
         )
-        return dispatch(score_fold, plan, self.numbers, self.job.run.workers, progress)
+        return dispatch(
+            score_fold, plan, self.numbers, self.job.run.workers, progress, self._is_small(fits)
+        )
+
+    def _is_small(self, fits: list[Fit]) -> bool:
+        settings, design = self.settings, fits[0][0].lasso.problem.design
+        is_ours = not any(own.name.startswith("custom") for own in settings.smoothings)
+        takes_steps = route_for(settings.solver, fits[0][0].lasso, False) is NewtonRoute
+        rows, columns = design.shape
+        return is_ours and takes_steps and rows * columns * min(columns, 200) < WORK_WORTH_THREADS
 
     def carry_on(self, fits: list[Fit], scores: list[FoldScores]) -> list[Fit] | None:
         """The fits with longer paths, if any automatic one ended while it was still improving."""

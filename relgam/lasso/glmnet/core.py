@@ -109,6 +109,7 @@ def _call(
     threshold: float,
 ) -> Call:
     response, likelihood = problem.response, problem.family.likelihood
+    assert likelihood is not None
     x = problem.design.copy_columns(columns)
     y, offset, time = response.y.copy(), response.offset + start, None
     if likelihood == "least_squares":

@@ -125,7 +125,7 @@ class GlmnetRoute:
         """The usual threshold is too coarse for a nearly exact fit, and for lambda 0."""
         columns = np.flatnonzero(np.isfinite(self.penalty))
         separable = self.problem.family.is_separable and path.dev_ratio[-1] > NEARLY_SATURATED
-        if separable or len(columns) >= self.problem.design.shape[0] - 1:
+        if separable or len(columns) >= self.problem.response.size - 1:
             return path
         sharp = core.solve(self.reduced, columns, self.penalty, path.lambdas, UNPENALISED_THRESHOLD)
         return sharp if len(sharp) == len(path) else path

@@ -39,7 +39,7 @@ class Columns:
     def links(self, coefs: Floats, rows: slice) -> Floats:
         coefs = coefs.astype(self.dtype, copy=False)
         if self._is_wide or len(coefs) == 1:
-            used = coefs.any(axis=0).nonzero()[0]
+            used = np.flatnonzero(coefs.any(axis=0))
             if 3 * len(used) < self.count:
                 return coefs[:, used] @ self.take(used, rows)
         links = coefs[:, : self._bounds[1]] @ self._blocks[0][:, rows]
@@ -58,7 +58,9 @@ class Columns:
         """The columns' weighted cross-products, and their weighted sums."""
         scaled, root = self.take(columns, rows), np.sqrt(weights, dtype=self.dtype)
         scaled *= root
-        return (scaled @ scaled.T).astype(np.float64), (scaled @ root).astype(np.float64)
+        return (scaled @ scaled.T).astype(np.float64, copy=False), (scaled @ root).astype(
+            np.float64
+        )
 
 
 class MostlySparse(Columns):

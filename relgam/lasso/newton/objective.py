@@ -40,8 +40,11 @@ class Curvature:
         total = max(total, 1e-200)
         matrix, size = np.zeros((len(sums) + 1,) * 2), products.diagonal() + total
         centres = sums / total if tied is None else 0 * sums
+        own = matrix[:-1, :-1]
         np.subtract(
-            products, np.outer(centres, sums) if tied is None else tied, out=matrix[:-1, :-1]
+            products,
+            np.multiply(centres[:, None], sums, out=own) if tied is None else tied,
+            out=own,
         )
         diagonal = matrix.ravel()[:: len(matrix) + 1]
         diagonal[:-1] = np.maximum(diagonal[:-1], 0) + ridge * size
@@ -121,12 +124,14 @@ class RowsObjective:
             )
             if information.coupling is None:
                 return found
-            tied = information.coupling(self.columns.take(columns, rows))
+            tied = information.coupling(self.columns.take(columns, rows)).astype(
+                self.columns.dtype, copy=False
+            )
             return (*found, tied @ tied.T)
 
-        products, sums, total, *tied = self._summed(part)
+        found = self._summed(part)
         ridge = RIDGE if self.columns.dtype is np.float64 else ROUGH_RIDGE
-        return Curvature.of(products, sums, float(total), ridge, *tied)
+        return Curvature.of(found[0], found[1], float(found[2]), ridge, *found[3:])
 
     def _eta(self, coefs: Floats, rows: slice) -> Floats:
         eta = self.columns.links(coefs, rows)
@@ -157,7 +162,7 @@ class GramObjective:
     def allow_rounding(self, is_allowed: bool) -> None:
         """There is nothing to gain."""
 
-    def _moments(self, model: int, rows: Ints | list[int]) -> Floats:
+    def _moments(self, model: int, rows: Ints | list[int] | slice) -> Floats:
         held_out = self._held_out[model - 1] if model else None
         if held_out is None:
             return self._products[rows] / self._products[-1, -1]
@@ -176,5 +181,6 @@ class GramObjective:
         return deviance, gradient
 
     def curvature(self, coefs: Floats, model: int, columns: Ints) -> Curvature:
-        moments = self._moments(model, columns)
-        return Curvature.of(moments.take(columns, axis=1), moments[:, -1], 1.0, RIDGE)
+        own = slice(len(columns)) if len(columns) == len(self._products) - 2 else columns
+        moments = self._moments(model, own)
+        return Curvature.of(moments[:, own], moments[:, -1], 1.0, RIDGE)

@@ -9,16 +9,24 @@ from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.jit import vectorised
 
 AT_BOUND = 1 + 1e-9  # a duplicate of an active column lies on its bound, and stays out
-SLACK = 0.001  # of lambda, in the optimality conditions
 MOST_FACTORED = 300  # with more active columns than this, a factorisation is a last resort
 SMALLEST_PIVOT = 1e-10
 
 
 @vectorised
 def minimise(
-    matrix: Floats, point: Floats, slope: Floats, penalty: Floats, lambda_: float, tolerance: float
+    matrix: Floats,
+    point: Floats,
+    slope: Floats,
+    penalty: Floats,
+    lambda_: float,
+    tolerance: float,
+    slack: float,
 ) -> None:
-    """Coordinate descent, until it has cost as much as an exact solution would."""
+    """Coordinate descent, until it has cost as much as an exact solution would.
+
+    It is done when no move gains ``tolerance``, or finds a gradient more than ``slack`` amiss.
+    """
     size, sweeps = len(point), 0
     while True:
         gain = violation = 0.0
@@ -43,7 +51,7 @@ def minimise(
         if active > MOST_FACTORED:
             if not gain >= tolerance:
                 return
-        elif not gain >= tolerance and not violation > SLACK * lambda_:
+        elif not gain >= tolerance and not violation > slack:
             return
         if sweeps >= 6 + (active if active > MOST_FACTORED else active // 8):
             break

@@ -39,6 +39,7 @@ EVALUATE, REFRESH, PAUSE, SOLVED, ENDED, STUCK = range(6)
 MOST_TRIES = 200
 FEWEST_LAMBDAS = 5
 STALE_AFTER = 0.1  # of the lambda that the matrix was made at
+SLACK, FIRST_SLACK = 0.03, 0.001  # in the optimality conditions: of this lambda, and of the first
 ROUNDING = 1e-11
 SHARP = 1e-12  # the tolerance at lambda 0, where users compare us with exact fits
 CELLS_BETWEEN_PAUSES = 1e6
@@ -161,9 +162,10 @@ def _advance(
         for j in range(size):
             scale += 2 * lambda_ * own[PENALTY, j] * abs(own[POINT, j])
         tolerance = scale * walk[TOLERANCE] if lambda_ > 0 else null * SHARP
+        slack = min(SLACK * lambda_, FIRST_SLACK * lambdas[0])
         # As in glmnet, descent stops by the null deviance, though more finely near a perfect fit.
         enough = 0.1 * tolerance * ((null / scale) ** 0.75 if lambda_ > 0 else 1.0)
-        minimise(matrix, own[POINT, :size], own[SLOPE], own[PENALTY], lambda_, enough)
+        minimise(matrix, own[POINT, :size], own[SLOPE], own[PENALTY], lambda_, enough, slack)
 
         length, deviance = 0.0, walk[DEVIANCE]
         for j in range(size):

@@ -94,7 +94,7 @@ class Walks:
             )
             self._solutions = _grown(self._solutions, lambdas, self._columns.shape[1])
         if size > self._columns.shape[1]:
-            size = min(size + size // 3, self._wide.shape[2])
+            size = min(size + size // 2, self._wide.shape[2])
             self._columns, self._vectors = _grown(self._columns, size), _grown(self._vectors, size)
             self._matrices, self._solutions = (
                 _grown(self._matrices, size, size),

@@ -4,7 +4,7 @@ import numpy as np
 
 from relgam.runtime.arrays import Bools, Floats, Ints
 
-NEARLY_ACTIVE = 0.65  # of lambda
+NEARLY_ACTIVE = 0.55  # of lambda
 FEWEST_SPARE = 24
 ALL_COLUMNS_UP_TO = 64
 ENOUGH_PER_ROW = 3  # so many columns can already fit anything that the others could
@@ -19,8 +19,8 @@ def working_columns(
     """
     if len(usable) <= rows and (is_quadratic or len(usable) <= ALL_COLUMNS_UP_TO):
         return usable
-    pull, active = np.where(is_in, np.inf, pull), np.count_nonzero(is_in)
-    near = np.count_nonzero(pull > NEARLY_ACTIVE * lambda_)
+    pull, active = np.where(is_in, np.inf, pull), int(np.count_nonzero(is_in))
+    near = int(np.count_nonzero(pull > NEARLY_ACTIVE * lambda_))
     count = max(min(near, 2 * active + 2 * FEWEST_SPARE), active + FEWEST_SPARE)
     if lambda_ == 0:  # every column is then near, and every working one enters
         count = min(count, max(active, int(ENOUGH_PER_ROW * rows)))
