@@ -22,12 +22,12 @@ class Problem:
     foldid: np.ndarray
 
     def rgam(self, **options):
-        return relgam.rgam(self.x, self.y, **self._arguments(options))
+        return relgam.rgam(self.x, self.y, **self.arguments(options))
 
     def cv_rgam(self, **options):
-        return relgam.cv_rgam(self.x, self.y, **self._arguments(options))
+        return relgam.cv_rgam(self.x, self.y, **self.arguments(options))
 
-    def _arguments(self, options):
+    def arguments(self, options):
         return {"family": self.family, "foldid": self.foldid, "verbose": False, **options}
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import warnings
 from itertools import product
 from pathlib import Path
 
@@ -22,26 +23,37 @@ METHODS = {
     "rgam_sel": {"init_nz": []},
     # 0.01 is the default when n < p. In the large setting it skips the costly, overfitted tail.
     "tuned": {"gamma": [0.4, 0.6, 0.8, 1], "relax": True, "lambda_min_ratio": 0.01},
+    "auto": {"nl_maker": "auto"},
+    "bayes": None,
 }
+RUNS, LARGE_RUNS = 30, 10
 
 
 def run_once(setting, snr, run):
     """Every method on one draw and the same five folds, at lambda_min."""
     data = simulate(setting, snr, np.random.default_rng([SETTINGS.index(setting), snr, run]))
     null_error = np.mean((data.y.mean() - data.signal_test) ** 2)
+    warnings.simplefilter("ignore", relgam.RGAMWarning)
     rows = []
     for method, options in METHODS.items():
-        cvfit = relgam.cv_rgam(
-            data.x, data.y, nfolds=5, random_state=run, parallel=False, verbose=False, **options
+        given = {"random_state": run, "parallel": False, "verbose": False}
+        if options is None:
+            fit, s = relgam.bayes_rgam(data.x, data.y, **given), []
+        else:
+            fit, s = relgam.cv_rgam(data.x, data.y, nfolds=5, **given, **options), ["lambda_min"]
+        effects = fit.effects(*s).assign(
+            is_true=np.isin(range(data.x.shape[1]), data.true_features)
         )
-        fit, best = cvfit.glmfit, int(cvfit.cvm.argmin())
-        error = np.mean((cvfit.predict(data.x_test, s="lambda_min") - data.signal_test) ** 2)
+        kept, firm = (
+            effects.kind != "zero",
+            effects.get("probability", 0 * effects.importance) > 0.9,
+        )
         scores = {
-            "error": error / null_error,
-            "features": int(fit.nzero_feat[best]),
-            "linear": int(fit.nzero_lin[best]),
-            "nonlinear": int(fit.nzero_nonlin[best]),
-            "true_found": len(np.intersect1d(fit.feat[best], data.true_features)),
+            "error": np.mean((fit.predict(data.x_test, *s) - data.signal_test) ** 2) / null_error,
+            "features": int(kept.sum()),
+            "true_found": int((kept & effects.is_true).sum()),
+            "firm": int(firm.sum()),
+            "firm_and_true": int((firm & effects.is_true).sum()),
         }
         rows.append({"setting": setting, "snr": snr, "run": run, "method": method, **scores})
     return rows
@@ -61,7 +73,7 @@ def finished_runs(log):
 def run_study(wanted, log):
     done = finished_runs(log)
     waiting = [key for key in wanted if key not in done]
-    work = Parallel(-1, prefer="threads", return_as="generator_unordered")
+    work = Parallel(-1, return_as="generator_unordered")
     results = work(delayed(run_once)(*key) for key in waiting)
     with log.open("a") as file:
         for rows in tqdm(
@@ -73,16 +85,20 @@ def run_study(wanted, log):
 
 
 def print_summary(results):
+    means = results.groupby(["method", "setting", "snr"], sort=False)[["error", "features"]].mean()
     rows = []
-    for (setting, snr), group in results.groupby(["setting", "snr"], sort=False):
-        row = {"setting": setting, "SNR": snr}
-        for method, runs in group.groupby("method", sort=False):
-            sizes = runs[["features", "linear", "nonlinear", "true_found"]].median()
-            counts = "{:g} ({:g}, {:g}) · {:g}".format(*sizes)
-            row[method] = f"**{runs.error.mean():.3f}** · {counts}"
+    for method in METHODS:
+        ratios, row = (means.loc[method] / means.loc["rgam"]).reset_index(), {"method": method}
+        small = ratios[ratios.setting != "large"]
+        row |= {f"SNR {snr}": geometric_mean(own.error) for snr, own in small.groupby("snr")}
+        row |= {"all three": geometric_mean(small.error)}
+        row["large"] = geometric_mean(large.error) if len(large := ratios.drop(small.index)) else ""
+        row["features"] = float(small.features.mean())
         rows.append(row)
-    print("Mean error · median features (linear, non-linear) · median true features found\n")
+    print("Error, then features, over default RGAM's: the small settings, then the large one\n")
     print_table(rows)
+    firm = results[results.setting != "large"][["firm_and_true", "firm"]].sum()
+    print("In the small settings, {} of the {} features above 0.9 are true\n".format(*firm))
 
 
 def print_comparison_with_r(results):
@@ -103,27 +119,20 @@ def print_comparison_with_r(results):
     print_table(rows)
 
 
-def print_gain_from_tuning(results):
-    small = results[(results.setting != "large") & (results.snr > 1)]
-    means = small.groupby(["method", "setting", "snr"])[["error", "features"]].mean()
-    error, features = (means.loc["tuned"] / means.loc["rgam"]).apply(geometric_mean)
-    print(
-        f"Tuned over default at 100 × 200, SNR 2 and 5 (geometric mean of the settings' ratios): "
-        f"error {error:.3f}, features {features:.3f}"
-    )
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="3 runs at SNR 2, small settings only")
     parser.add_argument("--out", type=Path, default=Path("output/study"))
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
-    plan = (SETTINGS[:-1], (2,), range(3)) if options.quick else (SETTINGS, SNRS, range(30))
-    results = run_study(list(product(*plan)), options.out / "runs.jsonl")
+    plan = [
+        *product(SETTINGS[:-1], SNRS, range(RUNS)),
+        *product(SETTINGS[-1:], SNRS, range(LARGE_RUNS)),
+    ]
+    plan = list(product(SETTINGS[:-1], (2,), range(3))) if options.quick else plan
+    results = run_study(plan, options.out / "runs.jsonl")
     print_summary(results)
     print_comparison_with_r(results)
-    print_gain_from_tuning(results)
     save_box_plots(results, options.out)
     print(f"Box plots are in {options.out}")
 

@@ -1,4 +1,4 @@
-"""Measure size, growth, start-up, prediction, Step 2, grids and screening."""
+"""Measure size, levels, growth, start-up, prediction, Step 2, grids and screening."""
 
 import argparse
 import os
@@ -9,25 +9,26 @@ import time
 from functools import partial
 
 import numpy as np
-from common import HERE, make_problem, median_seconds, print_environment, print_table
+from common import HERE, make_problem, median_seconds, outcome, print_environment, print_table
 from peers import time_peer
 from speed import step_seconds
 
 import relgam
+from relgam.lasso.choice import SOLVERS
 
 # Linux's own high-water mark: getrusage's would include the parent's, from before the fork.
 PEAK = """
 import pathlib, re, time
 from common import make_problem
-make_problem(300, 10, "gaussian").rgam({options})
-problem = make_problem({n}, {p}, "gaussian")
+make_problem(20_000, 10, {family!r}).rgam({options})
+problem = make_problem({n}, {p}, {family!r})
 start = time.perf_counter()
 problem.rgam({options})
 status = pathlib.Path("/proc/self/status")
 peak = int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1]) if status.exists() else "nan"
 print(time.perf_counter() - start, float(peak) * 1024 / 1e9)
 """
-FIRST_FIT = "import relgam; d = relgam.datasets.simulate('mixed', n_test=0); relgam.rgam(d.x, d.y)"
+FIRST_FIT = "from common import make_problem; make_problem({}, {}, {!r}).{}"
 
 
 def python(code, **environment):
@@ -36,15 +37,41 @@ def python(code, **environment):
 
 
 def million():
-    seconds, peak = map(float, python(PEAK.format(n=10**6, p=50, options="")).split())
-    r = time_peer("relgam", "fit", make_problem(10**6, 50, "gaussian"), 900, repeats=1)
-    return [{"ours (s)": seconds, "R relgam (s)": r, "peak (GB)": peak, "peak / x": peak / 0.4}]
+    rows = []
+    for family, options in (
+        ("gaussian", ""),
+        ("gaussian", "nl_maker='adaptive'"),
+        ("binomial", "solver='newton'"),
+    ):
+        (small, _), (large, peak) = (
+            map(float, python(PEAK.format(n=n, p=50, family=family, options=options)).split())
+            for n in (10**5, 10**6)
+        )
+        times = {"100,000 rows (s)": small, "1,000,000 rows (s)": large, "ratio": large / small}
+        rows.append({"family": family, "options": options, **times, "peak / x": peak / 0.4})
+    return rows
+
+
+def levels():
+    import pandas as pd
+
+    problem, rng, rows = make_problem(3000, 10, "binomial"), np.random.default_rng(0), []
+    for count in (4, 284):
+        level = rng.integers(count, size=3000)
+        x = pd.DataFrame(problem.x).assign(place=pd.Categorical(level))
+        y = outcome("binomial", problem.x[:, 0] + rng.normal(0, 0.4, count)[level], rng)
+        fit = partial(
+            relgam.cv_rgam, x, y, family="binomial", nfolds=5, random_state=0, verbose=False
+        )
+        rows.append(
+            {"levels": count} | {s: median_seconds(partial(fit, solver=s), 1) for s in SOLVERS}
+        )
+    return rows
 
 
 def growth():
     rows = []
     for shapes, ratio in (
-        (((100_000, 50), (1_000_000, 50)), None),
         (((200, 2000), (200, 20_000)), None),
         (((200, 2000), (2000, 2000)), None),
         (((200, 2000), (2000, 2000)), 0.01),  # the default falls to 1e-4 once n reaches p
@@ -58,13 +85,24 @@ def growth():
 
 
 def startup():
-    with tempfile.TemporaryDirectory() as cache:
-        run = partial(python, FIRST_FIT, NUMBA_CACHE_DIR=cache)
-        start = time.perf_counter()
-        run()
-        first = time.perf_counter() - start
-        later, bare = median_seconds(run), median_seconds(partial(python, "import relgam"))
-    return [{"first run ever (s)": first, "later runs (s)": later, "import alone (s)": bare}]
+    rows = []
+    for call in (
+        (100, 200, "gaussian", "rgam()"),
+        (3000, 30, "cox", "rgam()"),
+        (3000, 30, "cox", "cv_rgam(nl_maker='auto')"),
+    ):
+        with tempfile.TemporaryDirectory() as cache:
+            run, start = (
+                partial(python, FIRST_FIT.format(*call), NUMBA_CACHE_DIR=cache),
+                time.perf_counter(),
+            )
+            run()
+            times = {
+                "first run ever (s)": time.perf_counter() - start,
+                "later (s)": median_seconds(run, 1),
+            }
+        rows.append({"call": "{:,} × {}, {}, {}".format(*call), **times})
+    return rows
 
 
 def prediction():
@@ -108,13 +146,14 @@ def grid():
 
 
 def screening():
-    code = PEAK.format(n=500, p=5000, options="interactions=50")
+    code = PEAK.format(n=500, p=5000, family="gaussian", options="interactions=50")
     return [dict(zip(("rgam (s)", "peak (GB)"), map(float, python(code).split()), strict=True))]
 
 
 def main():
     parts = {
-        f.__name__: f for f in (million, growth, startup, prediction, splines, grid, screening)
+        f.__name__: f
+        for f in (million, levels, growth, startup, prediction, splines, grid, screening)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))

@@ -1,12 +1,26 @@
-"""Time rgam and 5-fold cv_rgam beside the peers that are installed: warm, medians of three."""
+"""Time rgam, 5-fold cv_rgam and bayes_rgam beside the peers that are installed, warm."""
 
 import argparse
+import json
+import os
+import subprocess
+import sys
+import warnings
 from functools import partial
 
-from common import geometric_mean, make_problem, median_seconds, print_environment, print_table
+from common import (
+    HERE,
+    geometric_mean,
+    make_problem,
+    median_seconds,
+    print_environment,
+    print_table,
+)
 from peers import time_peer
+from real_tables import time_default_cv
 from tqdm import tqdm
 
+import relgam
 from relgam import steps
 from relgam.fit import rgam_job
 
@@ -20,55 +34,85 @@ SHAPES = (
     (2000, 100, "cox"),
     (200, 1000, "cox"),
 )
-PEERS = ("relgam", "gamsel", "SAM", "pyGAM")
+TABLES = ("spam", "caravan", "credit", "hmda", "doctorvisits", "fatalities", "rotterdam", "support")
+OTHER_PEERS = ("SAM", "gamsel", "pyGAM")
 R_RELGAM_LIMIT = 600
 
 
-def step_seconds(problem):
-    job = rgam_job(problem.x, problem.y, **problem._arguments({}))
-    with job.running("steps", 3):
-        step1 = partial(steps.fit_linear_lasso, job.data, job.settings, job.workers)
+def step_seconds(problem, **options):
+    job = rgam_job(problem.x, problem.y, **problem.arguments(options))
+    settings, workers = job.settings, job.run.workers
+    with job.run.started("steps", 3):
+        step1 = partial(steps.fit_linear_lasso, job.data, job.row_folds, settings, workers)
         linear = step1()
 
         def step2():
-            return list(steps.build_columns(linear, job.settings, job.workers))
+            return list(steps.build_columns(linear, settings, workers))
 
-        step3 = partial(steps.fit_final_lasso, step2()[0], job.settings, 0.6, None)
+        step3 = partial(steps.fit_final_lasso, step2()[0], settings, 0.6, None)
         return {
             f"Step {i}": median_seconds(step) for i, step in enumerate((step1, step2, step3), 1)
         }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peers", nargs="*", choices=PEERS, default=PEERS)
-    parser.add_argument("--limit", type=float, default=20, help="seconds for another method's run")
-    options = parser.parse_args()
-    print_environment()
-
-    timings, others, per_step = [], [], []
+def time_shapes(options):
+    timings, others = [], []
     for n, p, family in tqdm(SHAPES, disable=None):
         problem, shape = make_problem(n, p, family), {"n × p": f"{n:,} × {p:,}", "family": family}
-        per_step.append(shape | step_seconds(problem))
-        too_slow = {}
         for task, fit in (("fit", problem.rgam), ("cv", problem.cv_rgam)):
-            ours, theirs = median_seconds(fit), {}
-            one_thread = median_seconds(partial(fit, parallel=False))
-            for peer in options.peers:
-                limit = R_RELGAM_LIMIT if peer == "relgam" else options.limit
-                theirs[peer] = too_slow.get(peer) or time_peer(peer, task, problem, limit)
-                if str(theirs[peer]).startswith("over"):
-                    too_slow[peer] = theirs[peer]
-            row, r = shape | {"call": fit.__name__, "ours": ours}, theirs.pop("relgam", "not run")
-            ratio = r / ours if isinstance(r, float) else ""
-            timings.append(row | {"one thread": one_thread, "R relgam": r, "R / ours": ratio})
-            others.append(row | theirs)
+            ours = {
+                solver: median_seconds(partial(fit, solver=solver)) for solver in ("auto", "newton")
+            }
+            r = time_peer("relgam", task, problem, R_RELGAM_LIMIT, options.repeats)
+            ratios = {
+                f"R / {name}": r / own if isinstance(r, float) else "" for name, own in ours.items()
+            }
+            timings.append(shape | {"call": fit.__name__} | ours | {"R relgam": r} | ratios)
+        row = shape | step_seconds(problem, solver="newton")
+        row |= {peer: time_peer(peer, "fit", problem, options.limit) for peer in options.peers}
+        bayes = partial(relgam.bayes_rgam, problem.x, problem.y, family=family, verbose=False)
+        others.append(row | {"bayes_rgam": median_seconds(partial(bayes, random_state=0), 1)})
+    print_table(timings)
+    print_table(others)
+    for name in ("R / auto", "R / newton"):
+        if ratios := [row[name] for row in timings if row[name]]:
+            print(f"{name}: geometric mean {geometric_mean(ratios):.1f}, least {min(ratios):.1f}")
 
-    print("Seconds\n")
-    for table in (timings, per_step, others):
-        print_table(table)
-    if ratios := [row["R / ours"] for row in timings if row["R / ours"]]:
-        print(f"R / ours: geometric mean {geometric_mean(ratios):.1f}, least {min(ratios):.1f}")
+
+def time_tables(options):
+    rows = []
+    for name in tqdm(options.names, disable=None):
+        seconds, loss = time_default_cv(options.tables, name)
+        rows.append({"table": name, "ours": seconds})
+        if options.baseline:
+            command = [sys.executable, HERE / "real_tables.py", options.tables, name]
+            output = subprocess.check_output(
+                command, env=os.environ | {"PYTHONPATH": options.baseline}
+            )
+            version, theirs, their_loss = json.loads(output)
+            rows[-1] |= {version: theirs, "ratio": theirs / seconds}
+            rows[-1]["best loss"] = f"{100 * (loss / their_loss - 1):+.2f}%"
+    print_table(rows)
+    if options.baseline:
+        print(f"ratio: geometric mean {geometric_mean([row['ratio'] for row in rows]):.1f}\n")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tables", help="a folder of real tables, laid out as real_tables.py says")
+    parser.add_argument("--names", nargs="+", default=TABLES, help="the tables to time")
+    parser.add_argument("--baseline", help="a checkout of another version, to time on those tables")
+    parser.add_argument("--no-shapes", action="store_true", help="skip the simulated shapes")
+    parser.add_argument("--peers", nargs="*", choices=OTHER_PEERS, default=["SAM"])
+    parser.add_argument("--limit", type=float, default=20, help="seconds for such a peer's run")
+    parser.add_argument("--repeats", type=int, default=3, help="of R relgam's runs")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", relgam.RGAMWarning)
+    print_environment()
+    if options.tables:
+        time_tables(options)
+    if not options.no_shapes:
+        time_shapes(options)
 
 
 if __name__ == "__main__":

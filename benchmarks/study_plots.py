@@ -3,12 +3,11 @@
 from matplotlib.figure import Figure
 
 NAMES = {"lasso": "Lasso", "rgam": "RGAM", "rgam_sel": "RGAM_SEL", "tuned": "Tuned, relaxed RGAM"}
-COLOURS = ("#FFFFFF", "#E69F00", "#A6D8F5", "#00795A")
+NAMES |= {"auto": 'nl_maker="auto"', "bayes": "bayes_rgam"}
+COLOURS = ("#FFFFFF", "#E69F00", "#A6D8F5", "#00795A", "#D55E00", "#CC79A7")
 MEASURES = {
     "error": "Test error / null error",
     "features": "Features chosen",
-    "linear": "Linear terms",
-    "nonlinear": "Non-linear terms",
     "true_found": "True features found",
 }
 
@@ -20,7 +19,7 @@ def save_box_plots(results, folder):
             ax = figure.add_subplot(2, 3, place + 1, title=setting)
             handles = _draw_boxes(ax, rows, measure)
             ax.set_ylabel(label if place % 3 == 0 else "")
-        figure.legend(handles, NAMES.values(), loc="outside lower center", ncols=4, frameon=False)
+        figure.legend(handles, NAMES.values(), loc="outside lower center", ncols=6, frameon=False)
         figure.savefig(folder / f"study_{measure}.png", dpi=100)
 
 
@@ -29,8 +28,8 @@ def _draw_boxes(ax, rows, measure):
     for shift, (method, colour) in enumerate(zip(NAMES, COLOURS, strict=True)):
         boxes = ax.boxplot(
             [rows[(rows.method == method) & (rows.snr == snr)][measure] for snr in snrs],
-            positions=[place + 0.2 * (shift - 1.5) for place in range(len(snrs))],
-            widths=0.16,
+            positions=[place + 0.145 * (shift - 2.5) for place in range(len(snrs))],
+            widths=0.12,
             patch_artist=True,
             boxprops={"facecolor": colour},
             medianprops={"color": "black"},

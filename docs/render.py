@@ -12,11 +12,14 @@ import matplotlib.pyplot as plt
 
 import relgam
 from relgam.estimators.base import RGAMEstimator
+from relgam.families.base import Family
 
 DOCS = Path(__file__).parent
 VIGNETTES = sorted(p for p in (DOCS.parent / "vignettes").glob("*.py") if p.stem != "quickstart")
 DOCUMENTED = (
-    *(relgam.rgam, relgam.cv_rgam, relgam.RGAMFit, relgam.CVRGAMFit, relgam.getf, relgam.load),
+    *(relgam.rgam, relgam.cv_rgam, relgam.bayes_rgam, relgam.RGAMFit, relgam.CVRGAMFit),
+    *(relgam.BayesRGAMFit, relgam.Cox, relgam.Tweedie, relgam.NegativeBinomial),
+    *(relgam.getf, relgam.load),
     *(relgam.effective_df, RGAMEstimator, relgam.RGAMRegressor, relgam.RGAMClassifier),
     *(relgam.RGAMSurvival, relgam.datasets.simulate, relgam.datasets.Simulation),
     *(relgam.show_versions, relgam.RGAMWarning),
@@ -67,8 +70,9 @@ def api_page():
         elif inspect.isfunction(item):
             parts.append(_call(f"relgam.{prefix}{title}", item))
         parts.append(_markdown(item))
-        for name, method in vars(item).items() if inspect.isclass(item) else ():
-            if inspect.isfunction(method) and not name.startswith("_"):
+        has_methods = inspect.isclass(item) and not issubclass(item, Family)
+        for name, method in vars(item).items() if has_methods else ():
+            if inspect.isfunction(method) and not name.startswith(("_", "get_meta")):
                 parts += [f"### {title}: {name}", _call(name, method), _markdown(method)]
     return "\n\n".join(parts) + "\n"
 

@@ -39,7 +39,7 @@ def test_api_reference_is_current_and_complete():
 def test_readme_example():
     namespace = {}
     exec(re.search(r"```python\n(.*?)```", read(ROOT / "README.md"), flags=re.S)[1], namespace)
-    assert namespace["cvfit"].effects().kind["pnodes"] == "nonlinear"
+    assert namespace["fit"].effects().kind["creatinine"] == "nonlinear"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Binary outcomes, and counts with exposure
+# # Binary outcomes, counts and amounts
 #
 # ## A binary outcome
 #
@@ -20,16 +20,15 @@ x, benign = load_breast_cancer(return_X_y=True, as_frame=True)
 y = benign.map({0: "malignant", 1: "benign"})
 x, x_test, y, y_test = train_test_split(x, y, stratify=y, random_state=0)
 
-# The classes are nearly separable, so the smallest lambdas would only overfit, and slowly.
-cvfit = relgam.cv_rgam(x, y, family="binomial", lambda_min_ratio=0.003, random_state=0)
-print(cvfit)
+cvfit = relgam.cv_rgam(x, y, family="binomial", nl_maker="auto", random_state=0)
+print(cvfit, cvfit.contrasts(), sep="\n\n")
 cvfit.plot_effects()
 plt.show()
 
 # %% [markdown]
 # The terms add up to the log odds. `type="response"` gives the event's probability, and
 # `type="class"` your own labels. To choose lambda by another score, pass `type_measure="auc"`
-# or `"class"`.
+# or `"class"`. For grouped data, y can be a frame of `successes` and `trials`.
 
 # %%
 print(cvfit.predict(x_test[:4], type="response").round(3))
@@ -63,8 +62,9 @@ years = rng.uniform(0.2, 5, 5000)
 log_rate = -2.4 + ((policies.age - 52) / 30) ** 2 + policies.power / 120
 claims = rng.poisson(years * np.exp(log_rate + 0.5 * (policies.area == "city")))
 
-cvfit = relgam.cv_rgam(policies, claims, family="poisson", offset=np.log(years), random_state=0)
-print(cvfit.effects().round(3))
+options = {"offset": np.log(years), "nl_maker": "auto", "random_state": 0}
+cvfit = relgam.cv_rgam(policies, claims, family="poisson", **options)
+print(cvfit.contrasts("lambda_min", {"age": (50, 20, 80)}))
 cvfit.plot_effects(which=["age", "power", "area"])
 plt.show()
 
@@ -75,3 +75,27 @@ plt.show()
 drivers = pd.DataFrame({"age": [20, 50], "power": 90, "area": "city", "height": 170})
 print(cvfit.predict(drivers, type="response", newoffset=0).round(2))
 print(cvfit.predict(drivers, type="response", newoffset=np.log([3, 3])).round(2))
+
+# %% [markdown]
+# ## Over-dispersed counts
+#
+# If drivers differ in ways that the table does not show, counts vary more than Poisson's, and
+# `print` says so. The negative binomial estimates by how much; the true theta here is 1.5.
+
+# %%
+claims = rng.poisson(years * np.exp(log_rate) * rng.gamma(1.5, 1 / 1.5, 5000))
+print(str(relgam.cv_rgam(policies, claims, family="poisson", **options)).splitlines()[1])
+print(f"theta {relgam.cv_rgam(policies, claims, family='negative_binomial', **options).theta:.2f}")
+
+# %% [markdown]
+# ## Amounts
+#
+# Most policies cost nothing, and a few cost a lot. The Tweedie family takes such amounts, with a
+# log link, so that predictions are positive and effects are ratios. For amounts that are never 0,
+# such as prices, use `family="gamma"`.
+
+# %%
+cost = rng.gamma(2 * claims, 5 * policies.power)
+cvfit = relgam.cv_rgam(policies, cost, family=relgam.Tweedie(power=1.4), **options)
+print(cvfit.contrasts("lambda_min", {"age": (50, 20, 80)}))
+print(cvfit.predict(drivers, "lambda_min", "response", newoffset=0).round())

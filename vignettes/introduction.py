@@ -2,7 +2,10 @@
 # # Introduction
 #
 # `rgam` fits a reluctant generalized additive model along a path of lambdas, and `cv_rgam`
-# chooses among them. We simulate a signal that we know: features 0 to 4 act linearly, 5 to 9 as
+# chooses among them. For real tables, pass `nl_maker="auto"`, which also tries a smoother that
+# adapts to each feature; leave it out when you want R's numbers.
+#
+# We simulate a signal that we know: features 0 to 4 act linearly, 5 to 9 as
 # parabolas, and the other 20 do nothing.
 
 # %%
@@ -27,12 +30,12 @@ plt.show()
 # %% [markdown]
 # ## Choosing lambda
 #
-# `cv_rgam` repeats all three steps on each fold, so the splines never see the rows that score
+# `cv_rgam` repeats all three steps on each fold, so the curves never see the rows that score
 # them. `lambda_min` has the best score. `lambda_1se` gives the simplest model within a standard
 # error of that, and is the default wherever a method takes `s`.
 
 # %%
-cvfit = relgam.cv_rgam(data.x, data.y, random_state=0)
+cvfit = relgam.cv_rgam(data.x, data.y, nl_maker="auto", random_state=0)
 print(cvfit)
 cvfit.plot()
 plt.show()
@@ -41,7 +44,7 @@ plt.show()
 # ## Reading the model
 #
 # `effects` has a row for each feature. `importance` is the sd of its term over the training
-# rows, in the units of y.
+# rows, in the units of y, and `df` says how much its curve bends.
 
 # %%
 effects = cvfit.effects().sort_values("importance", ascending=False)
@@ -49,7 +52,7 @@ print(effects.head(12).round(2))
 
 # %% [markdown]
 # The panels share one vertical span, so their sizes compare by eye. The grey strip shows where
-# the training data lie. `getf` gives the same curves as arrays.
+# the training data lie. `getf` gives the same curves as arrays, without centring them.
 
 # %%
 cvfit.plot_effects(which=["x0", "x1", "x5", "x6", "x7", "x29"])
@@ -58,12 +61,12 @@ plt.show()
 # %% [markdown]
 # ## Predicting
 #
-# The intercept plus all the terms is the prediction.
+# `type="terms"` takes a prediction apart: each row adds up to it.
 
 # %%
-predicted = cvfit.predict(data.x_test)
-terms = sum(cvfit.getf(data.x_test, j) for j in range(30))
-print(np.allclose(cvfit.coef()["(Intercept)"] + terms, predicted))
+terms = cvfit.predict(data.x_test[:3], type="terms")
+print(terms[["x0", "x1", "x5", "x29", "constant"]].round(2))
+print(np.allclose(terms.sum(axis=1), cvfit.predict(data.x_test[:3])))
 
 # %% [markdown]
 # ## RGAM, RGAM_SEL and the lasso
@@ -73,7 +76,8 @@ print(np.allclose(cvfit.coef()["(Intercept)"] + terms, predicted))
 # part for Step 1 to notice. `gamma=0` is the lasso.
 
 # %%
-for name, options in {"RGAM": {}, "RGAM_SEL": {"init_nz": []}, "lasso": {"gamma": 0}}.items():
+methods = {"auto": {"nl_maker": "auto"}, "RGAM": {}, "RGAM_SEL": {"init_nz": []}}
+for name, options in (methods | {"lasso": {"gamma": 0}}).items():
     model = relgam.cv_rgam(data.x, data.y, random_state=0, **options)
     error = np.mean((model.predict(data.x_test, "lambda_min") - data.signal_test) ** 2)
     print(f"{name:>8}: error {error / data.signal_test.var():.2f} of the signal's variance")

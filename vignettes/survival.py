@@ -11,19 +11,18 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from sksurv.datasets import load_gbsg2
 
 import relgam
 
 x, y = load_gbsg2()
-cvfit = relgam.cv_rgam(x, y, family="cox", random_state=0)
-print(cvfit, end="\n\n")
-print(cvfit.effects("lambda_min").sort_values("importance", ascending=False).round(3))
+cvfit = relgam.cv_rgam(x, y, family="cox", nl_maker="auto", random_state=0)
+print(cvfit, cvfit.contrasts("lambda_min"), sep="\n\n")
 
 # %% [markdown]
 # The risk is highest for the youngest patients, and climbs with the first positive nodes.
-# Mind the rug: few women have more than 20 nodes, so the curve's fall beyond there rests on
-# little.
+# Hormone therapy lowers it. Mind the rug: where it is thin, a curve rests on little.
 
 # %%
 names = {"pnodes": "Positive nodes", "progrec": "Progesterone receptor", "age": "Age"}
@@ -43,8 +42,8 @@ print(both.results[["gamma", "cvm", "cvse", "nzero_feat"]].round(3))
 # %% [markdown]
 # ## Survival curves
 #
-# `predict_survival` uses Breslow's baseline hazard. Here is one patient, with three different
-# numbers of positive nodes.
+# Here is one patient, with three different numbers of positive nodes. `type="risk"` gives her
+# hazard relative to the average patient's.
 
 # %%
 patients = x.iloc[[0, 0, 0]].assign(pnodes=[1, 5, 15])
@@ -57,6 +56,7 @@ for nodes, curve, dashes in zip(patients.pnodes, curves, ["-", "--", ":"], stric
 ax.set(xlabel="Years", ylabel="Free of recurrence", ylim=(0, 1))
 ax.legend(title="Positive nodes", frameon=False)
 plt.show()
+print(cvfit.predict(patients, "lambda_min", type="risk").round(2))
 
 # %% [markdown]
 # ## Keeping the model
@@ -68,3 +68,28 @@ with tempfile.TemporaryDirectory() as folder:
     cvfit.save(Path(folder, "gbsg2.rgam"))
     loaded = relgam.load(Path(folder, "gbsg2.rgam"))
 print(loaded.predict_survival(patients, [365, 1826], s="lambda_min").round(2))
+
+# %% [markdown]
+# ## Features that change, strata and ties
+#
+# In this simulated study a marker is measured at each yearly visit, so a patient has a row for each
+# (start, stop] interval. `groups` keeps a patient's rows in one fold, and `strata` gives each
+# clinic its own baseline hazard. Times in whole months are heavily tied, which Efron's rule suits.
+
+# %%
+rng = np.random.default_rng(0)
+visits = pd.DataFrame(
+    {"patient": np.repeat(range(800), 5), "start": np.tile(range(0, 60, 12), 800)}
+)
+visits["clinic"] = np.where(visits.patient % 2, "north", "south")
+visits["marker"], visits["noise"] = rng.normal(size=(2, len(visits)))
+rate = np.where(visits.clinic == "north", 0.01, 0.02) * np.exp(0.4 * visits.marker**2)
+months = np.ceil(rng.exponential(1 / rate))
+visits = visits.assign(stop=visits.start + np.minimum(months, 12), status=months <= 12)
+visits = visits[visits.groupby("patient").status.cumsum() <= visits.status]  # up to the event
+
+features, outcome = visits[["marker", "noise"]], visits[["start", "stop", "status"]]
+design = {"strata": visits.clinic, "groups": visits.patient, "random_state": 0}
+cvfit = relgam.cv_rgam(features, outcome, family=relgam.Cox("efron"), nl_maker="auto", **design)
+print(cvfit.contrasts("lambda_min", {"marker": (0, -1.5, 1.5)}))  # the truth is 2.46
+print(cvfit.predict_survival([[0, 0], [0, 0]], [12, 36], strata=["north", "south"]).round(2))

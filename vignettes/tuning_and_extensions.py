@@ -34,8 +34,9 @@ plt.show()
 #
 # ## Other smoothers
 #
-# `nl_maker` takes "spline", "step", "none", a scikit-learn regressor or a function, for all
-# columns or column by column.
+# `nl_maker` takes "spline", "adaptive", "step", "none", a scikit-learn regressor or a function, for
+# all columns or column by column. A list of them is one more axis of the grid, and `"auto"` is our
+# own short list.
 
 # %%
 rng = np.random.default_rng(0)

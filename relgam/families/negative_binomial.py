@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relgam.families.base import LARGEST_EXPONENT, WIDEST_OFFSET
+from relgam.families.base import WIDEST_OFFSET
 from relgam.families.log_link import LogLinkFamily, poisson_counts
 from relgam.families.response import Response
 from relgam.runtime.arrays import Floats
 
+TINY = 1e-200
 LEAST_THETA, MOST_THETA = 1e-4, 1e6  # of an estimate; the greatest is as good as Poisson
 
 
@@ -92,12 +93,12 @@ class NegativeBinomial(LogLinkFamily):
         return self._balancing_intercept(response, poisson - width, poisson + width)
 
     def row_terms(self, response: Response, eta: Floats) -> tuple[Floats, Floats]:
-        y, theta, eta = response.y, self._theta, np.minimum(eta, LARGEST_EXPONENT)
-        mean = np.exp(eta)
-        share = (y - mean) / (mean + theta)
-        # log((y + theta) / (mean + theta)), in a form that is exact when the two are close.
-        log_ratio = np.sign(share) * np.log1p(np.abs(y - mean) / (np.minimum(y, mean) + theta))
-        return 2 * (y * (response.log_y - eta) - (y + theta) * log_ratio), theta * share
+        y, theta, mean = response.y, self._theta, self.mean(eta)
+        # Two logs of ratios, each written as log1p of something positive, so that neither cancels.
+        gap, least = np.abs(y - mean), np.minimum(y, mean)
+        first = y * np.log1p(theta * gap / (y * mean + theta * least + (y == 0) + TINY))
+        second = theta * np.log1p(gap / (least + theta))
+        return 2 * np.abs(first - second), theta * (y - mean) / (mean + theta)
 
     def curvature(self, response: Response, eta: Floats) -> Floats:
         return (

@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import os
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from relgam.model import contrasts, prediction
-from relgam.model.coefficients import Coefficients
 from relgam.model.requests import coefficients_at, find_term, reading_at
 from relgam.model.state import FitState
 from relgam.results import tables
-from relgam.runtime.arrays import Array, Bools, Floats, Ints
+from relgam.results.path_fields import PathFields
+from relgam.runtime.arrays import Array, Floats
 from relgam.storage import archive
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class RGAMFit:
+class RGAMFit(PathFields):
     """A reluctant generalized additive model along its path of lambdas; made by `rgam`.
 
     Wherever a method takes `s`, a value between two lambdas interpolates the coefficients
@@ -51,70 +50,8 @@ class RGAMFit:
         Cox: the distinct times of events.
     """
 
-    def __init__(self, state: FitState) -> None:
-        self._state = state
-        training = state.training
-        self.family: str = training.family.name
-        self.theta: float | None = getattr(training.family, "theta", None)
-        self.p: int = len(training.schema)
-        self.feature_names: list[str] = list(training.schema.names)
-        self.gamma: float = state.gamma
-        self.df: float = state.df
-        self.blend: float = state.blend
-        self.nl_maker: str = state.nl_maker
-        self.lambda_: Floats = state.model.lambdas.copy()
-        self.dev_ratio: Floats = state.dev_ratio.copy()
-        self.step1_nz: Ints = state.step1_nz.copy()
-        curves = state.catalog.inputs[: state.catalog.curves, 0]
-        self.init_nz: Ints = state.model.basis.linear.feature[curves]
-        self.foldid: Array = state.folds.foldid
-        self.classes: Array | None = np.array(training.classes) if training.classes else None
-        self.event_times: Floats | None = (
-            np.unique(state.baseline.times) if state.baseline else None
-        )
-
     def __reduce__(self) -> tuple[type, tuple[FitState]]:
         return RGAMFit, (self._state,)
-
-    @cached_property
-    def _path(self) -> Coefficients:
-        return coefficients_at(self._state, None, None)
-
-    @cached_property
-    def _selected(self) -> tuple[Bools, Bools]:
-        return self._path.selected()
-
-    @cached_property
-    def a0(self) -> Floats:
-        return tables.intercepts(self._state, self._path)
-
-    @cached_property
-    def beta(self) -> Floats:
-        return tables.beta(self._state, self._path)
-
-    @cached_property
-    def feat(self) -> list[Ints]:
-        return list(map(np.flatnonzero, np.logical_or(*self._selected)))
-
-    @cached_property
-    def linfeat(self) -> list[Ints]:
-        return list(map(np.flatnonzero, self._selected[0]))
-
-    @cached_property
-    def nonlinfeat(self) -> list[Ints]:
-        return list(map(np.flatnonzero, self._selected[1]))
-
-    @cached_property
-    def nzero_feat(self) -> Ints:
-        return np.logical_or(*self._selected).sum(axis=1)
-
-    @cached_property
-    def nzero_lin(self) -> Ints:
-        return self._selected[0].sum(axis=1)
-
-    @cached_property
-    def nzero_nonlin(self) -> Ints:
-        return self._selected[1].sum(axis=1)
 
     def predict(
         self,

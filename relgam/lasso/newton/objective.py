@@ -124,7 +124,7 @@ class RowsObjective:
             )
             if information.coupling is None:
                 return found
-            tied = information.coupling(self.columns.take(columns, rows)).astype(
+            tied: Floats = information.coupling(self.columns.take(columns, rows)).astype(
                 self.columns.dtype, copy=False
             )
             return (*found, tied @ tied.T)

@@ -224,7 +224,7 @@ class Walks:
         start = self._starts[model]
         if not solved:  # there was nothing to select, or it stuck at once and the base must do
             lambda_ = self._lambdas[model, :1].copy() if is_stuck else self.largest_lambdas[[model]]
-            explained = 1 - self._scalars[model, [at.DEVIANCE]] / max(null, 1e-300)
+            explained = 1 - self._scalars[model, [at.DEVIANCE]] / null if null > 0 else np.zeros(1)
             base, used = self._bases[model].copy(), np.flatnonzero(self._bases[model, :-1])
             return Path(lambda_, base[-1:], used, base[used, None], explained, stopped)
         self._store(model)

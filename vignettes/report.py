@@ -1,0 +1,70 @@
+# %% [markdown]
+# # From a table with gaps to a paper
+#
+# Do serum free light chains predict death? These are 7,874 residents of Olmsted County
+# (Dispenzieri et al., 2012), as scikit-survival ships them. Creatinine was not measured for one in
+# six. We keep the columns that were known at the start, and add one of pure noise as a control.
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+from sksurv.datasets import load_flchain
+
+import relgam
+
+x, y = load_flchain()
+x = x[["age", "sex", "kappa", "lambda", "creatinine", "mgus"]]
+x = x.assign(noise=np.random.default_rng(0).normal(size=len(x)))
+fit = relgam.bayes_rgam(x, y, family="cox", random_state=0)
+print(fit)
+
+# %% [markdown]
+# ## Which features are firm
+#
+# `Probability` is the share of posterior draws that hold the feature, and `Bends` the share in
+# which it is not a straight line. `fit.effects()` has them as a DataFrame. Report R-hat and the
+# effective sample size too: the fit warns above an R-hat of 1.1, and more `draws` steady the ends
+# of the intervals.
+#
+# ## The figure
+#
+# Each term is centred on the average resident, with its pointwise 95% band. The long tails are cut
+# where the arrows say. Residents with no creatinine get an effect of their own.
+
+# %%
+names = {"age": "Age (years)", "sex": "Sex", "kappa": "Kappa chains", "lambda": "Lambda chains"}
+names |= {"creatinine": "Creatinine", "noise": "Noise"}
+fit.plot_effects(which=list(names), names=names)
+plt.show()
+
+# %% [markdown]
+# `band` gives the same numbers, for a figure of your own.
+
+# %%
+print(fit.band([0.6, 1.0, 1.5, 2.0, np.nan], "creatinine").round(2))
+
+# %% [markdown]
+# ## The table
+#
+# By default a number goes from its lower to its upper quartile, and a level is set against the
+# commonest. Name your own values where they mean more. The result is a DataFrame, so `to_latex`
+# and `to_csv` work.
+
+# %%
+print(fit.contrasts({"age": (60, 70), "creatinine": (1.0, 0.6, 2.0, None)}))
+
+# %% [markdown]
+# ## How well it predicts
+#
+# The posterior says how sure the model is, and cross-validation how good. `cv_rgam` gives that, and
+# a second opinion on the features from another method.
+
+# %%
+cvfit = relgam.cv_rgam(x, y, family="cox", nl_maker="auto", type_measure="C", random_state=0)
+print(cvfit)
+
+# %% [markdown]
+# In the methods section, say that the intervals are Bayesian, under the
+# [spike-and-slab prior](../method.md#the-prior) that relgam states, and that a missing value had an
+# indicator. That treats missingness as a finding of its own; it does not impute. And these are
+# associations, each given the other features.
