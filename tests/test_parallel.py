@@ -21,6 +21,7 @@ from sklearn.model_selection import cross_val_score
 from support import make_case, needs_core
 from threadpoolctl import threadpool_info
 
+import relgam
 from relgam import RGAMRegressor
 from relgam.lasso.glmnet import core
 from relgam.runtime import progress
@@ -125,6 +126,20 @@ def test_an_adaptive_cluster_is_woken():
         with joblib.parallel_config(backend="dask", wait_for_workers_timeout=120):
             remote = case.cv(keep=True)
     assert_same_results(remote, case.cv(keep=True))
+
+
+def test_dask_runs_the_adaptive_smoother_and_the_chains(cluster):
+    case = make_case("poisson", n=400)
+
+    def work():
+        band = relgam.bayes_rgam(case.x, case.y, family="poisson", random_state=0).band(case.x, 1)
+        return case.cv(nl_maker="auto", keep=True), band
+
+    with joblib.parallel_config(backend="dask"):
+        cvfit, band = work()
+    local = work()
+    assert_same_results(cvfit, local[0])
+    assert_array_equal(band, local[1])
 
 
 def test_dask_inside_dask(cluster):

@@ -10,7 +10,8 @@ from relgam.runtime.arrays import Bools, Floats, Ints
 RANK_SHARE = 0.9
 FARTHEST_Z = 4.0  # a wild value must not squeeze the others into a corner of the scale
 FEWEST_FUNCTIONS, MOST_FUNCTIONS = 7, 24
-ROUGHENING = 0.65  # a spline's variances fall faster than real curves' do, so they get this power
+ROUGHENING = 0.75  # a spline's variances fall faster than real curves' do, so they get this power
+BINS_PER_REACH, MOST_EVENED = 12, 4.0
 LINE_VARIANCE = 0.02  # of the straight line in the rank scale, beside the spline's
 
 
@@ -62,10 +63,28 @@ class Curves:
 
 def _rank_scale(z: Floats, weights: Floats, has_value: Bools) -> Floats:
     """From 0 to 1. Tied values take their mid-rank, which leaves room for a jump beside them."""
-    rank = weights.cumsum(axis=1) - weights / 2
+    rank = _evened(weights.cumsum(axis=1) - weights / 2, z, has_value.sum(axis=1, keepdims=True))
     t = (1 - RANK_SHARE) * z.clip(-FARTHEST_Z, FARTHEST_Z) + RANK_SHARE * 12**0.5 * rank
     t = np.where(has_value, t - t[:, :1], 0.0)
     return t / t.max(axis=1, keepdims=True)
+
+
+def _evened(rank: Floats, z: Floats, counts: Ints) -> Floats:
+    """Without the chance bunching of neighbouring values, which would make every curve jagged.
+
+    Each step in rank becomes its step in z times the median density nearby, within limits.
+    """
+    reach = rank.shape[1] // BINS_PER_REACH
+    if reach < 2:
+        return rank
+    steps, widths = np.diff(rank), np.maximum(np.diff(z), 1e-300)
+    last = counts[:, :, None] - 2
+    nearby = np.abs(np.arange(steps.shape[1])[:, None] + np.arange(-reach, reach + 1))
+    nearby = (last - np.abs(last - nearby)).clip(min=0)  # reflected at both ends
+    density = np.median((steps / widths)[np.arange(len(rank))[:, None, None], nearby], axis=2)
+    even = np.clip(widths * density, steps / MOST_EVENED, steps * MOST_EVENED)
+    even = np.where(steps * counts > MOST_EVENED, steps, even)  # beside a heavy tie
+    return np.pad(even.cumsum(axis=1), [(0, 0), (1, 0)])
 
 
 def _spline_basis(t: Floats, count: int) -> Floats:
