@@ -98,8 +98,8 @@ def rgam(
         Whole numbers equal repeated rows, and 0 equals a dropped row.
     penalty_factor : sequence of shape (p,) or dict, optional
         Multiplies the penalty on both of a feature's terms. 0 keeps the linear term in the model
-        and leaves the non-linear one at a factor of 1; `inf` leaves the feature out. As in
-        glmnet, the factors are rescaled to a mean of 1.
+        and leaves the non-linear one at a factor of 1; `inf` leaves the feature out. The finite
+        factors are rescaled to a mean of 1.
     nl_maker : str, regressor, function or dict
         Step 2's smoother: "spline" (R's), "adaptive", "step", "none", a scikit-learn regressor, a
         function `(x, residual) -> predictor`, or a dict from column to any of these (others get
