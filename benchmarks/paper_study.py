@@ -26,7 +26,7 @@ METHODS = {
     "auto": {"nl_maker": "auto"},
     "bayes": None,
 }
-RUNS, LARGE_RUNS = 30, 10
+RUNS, LARGE_RUNS = 20, 4
 
 
 def run_once(setting, snr, run):

@@ -32,7 +32,7 @@ def read_text(path, encoding):
     data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path} is a workbook or a zip archive; save the table as CSV")
-    if not encoding and b"\0" in data[:1000]:
+    if not encoding and data[:1000].count(0) > len(data[:1000]) / 10:
         marked = data.startswith((b"\xff\xfe", b"\xfe\xff"))
         encoding = "utf-16" if marked else "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:

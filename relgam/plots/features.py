@@ -15,7 +15,7 @@ from relgam.runtime.arrays import Bools, Floats
 MOST_RUG_TICKS = 1000
 MOST_POINTS = 60  # the rarest of more levels than this share one place
 RARE_ROWS, RARE_SHARE = 5, 0.005
-GAP_DISTANCE = 0.22  # from the curve, as a share of its stretch
+GAP_DISTANCE = 0.3  # from the curve, as a share of its stretch
 INCHES_PER_POINT = 0.135
 
 
@@ -51,7 +51,9 @@ class FeatureAxis:
         if len(set(texts)) < len(texts):
             texts = self.texts
         if len(self.grid):
-            numbers = np.asarray(MaxNLocator(4).tick_values(self.grid[0], self.grid[-1]))
+            numbers = np.asarray(
+                MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*self.grid[[0, -1]])
+            )
             numbers = numbers[(numbers >= self.grid[0]) & (numbers <= self.grid[-1])]
             axis.set_ticks(
                 [*numbers, *ticks], [*(f"{n + 0.0:g}" for n in numbers), *texts], **LITERAL
