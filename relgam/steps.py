@@ -65,9 +65,14 @@ class FinalFit:
 
 
 def fit_linear_lasso(
-    data: Data, folds: Ints, settings: LinearSettings, workers: Workers, is_kept: bool = True
+    data: Data,
+    folds: Ints,
+    settings: LinearSettings,
+    workers: Workers,
+    is_kept: bool = True,
+    chosen: Path | None = None,
 ) -> LinearFit:
-    """Step 1: the cross-validated lasso on the prepared columns, and its residual."""
+    """Step 1: the cross-validated lasso, unless it is already ``chosen``, and its residual."""
     family, schema = settings.family, data.schema
     response, y_shift, y_scale = family.standardize(data.response)
     linear, z = prepare(
@@ -82,16 +87,19 @@ def fit_linear_lasso(
     ratio = settings.lambda_min_ratio or (0.01 if is_wide else 1e-4)
 
     design = Design.of(z)
-    lasso, splits = Lasso.with_folds(Problem(design, response, family), penalty, workers, folds)
-    lambdas = AutoLambdas.down_to(ratio, STEP1_LAMBDAS)
-    most = STEP1_LAMBDAS if settings.lambda_min_ratio else None
-    route = route_for(settings.solver, lasso, is_kept and is_delicate(lasso))
-    lasso, chosen = solve_and_tune(
-        lasso,
-        lambda own: select_by_cv(own, route, lambdas, splits, settings.step1_early_stop, most),
-    )
+    problem = Problem(design, response, family)
+    if chosen is None:
+        lasso, splits = Lasso.with_folds(problem, penalty, workers, folds)
+        lambdas = AutoLambdas.down_to(ratio, STEP1_LAMBDAS)
+        most = STEP1_LAMBDAS if settings.lambda_min_ratio else None
+        route = route_for(settings.solver, lasso, is_kept and is_delicate(lasso))
+        lasso, chosen = solve_and_tune(
+            lasso,
+            lambda own: select_by_cv(own, route, lambdas, splits, settings.step1_early_stop, most),
+        )
+        problem = lasso.problem
     link = chosen.link(design)
-    residual = lasso.problem.family.residual(response, link)[:, 0]
+    residual = problem.family.residual(response, link)[:, 0]
 
     sample = Sample(linear, z, residual, response, settings.tol, Start(family, chosen, link))
     picked = np.unique(linear.feature[chosen.columns])

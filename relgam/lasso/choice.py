@@ -9,7 +9,7 @@ from relgam.lasso.route import Lasso, Route
 
 SOLVERS = ("auto", "glmnet", "newton")
 # With fewer rows or cells, or more columns a row, the core is about as quick.
-FEWEST_ROWS, FEWEST_CELLS, MOST_COLUMNS_PER_ROW = 150, 4000, 3
+FEWEST_ROWS, FEWEST_CELLS, MOST_COLUMNS_PER_ROW = 100, 4000, 3
 DELICATE_CELLS, DELICATE_ROWS_PER_COLUMN = 20_000, 2
 
 

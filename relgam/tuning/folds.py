@@ -9,6 +9,7 @@ from relgam.families.measures import Score
 from relgam.inputs.folds import Split
 from relgam.inputs.observations import Data
 from relgam.inputs.settings import Settings
+from relgam.lasso.path import Path
 from relgam.model.coefficients import Coefficients, Model
 from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.workers import Workers
@@ -24,6 +25,7 @@ class Splits:
 
     folds: Ints
     own: list[Split] | None
+    units: Ints
 
     @property
     def numbers(self) -> list[int]:
@@ -34,6 +36,12 @@ class Splits:
             return self.own[number]
         return np.flatnonzero(self.folds != number), np.flatnonzero(self.folds == number)
 
+    def inner_folds(self, training: Ints) -> Ints:
+        """Step 1's folds among a split's training rows."""
+        if np.ptp(self.folds[training]):
+            return self.folds[training]
+        return np.unique(self.units[training], return_inverse=True)[1] % INNER_FOLDS
+
 
 @dataclass(frozen=True, eq=False)
 class FoldPlan:
@@ -41,13 +49,13 @@ class FoldPlan:
 
     data: Data
     splits: Splits
-    units: Ints
     settings: Settings
     judge: Family  # one loss for every fold and candidate
     type_measure: str
     lambdas: list[Floats]  # for each candidate of Step 2, then each gamma
     refitted_lambdas: list[Floats]
     keep: bool
+    head_start: dict[int, Path]  # Step 1's model, for the splits that already have one
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +80,9 @@ class FoldScores:
 def score_fold(plan: FoldPlan, number: int, workers: Workers) -> FoldScores:
     """Step 1 once, Step 2 for each smoother and df, and Step 3 for each gamma."""
     settings, (training, held_out) = plan.settings, plan.splits[number]
-    folds = plan.splits.folds[training]
-    if np.ptp(folds) == 0:
-        folds = np.unique(plan.units[training], return_inverse=True)[1] % INNER_FOLDS
-    learnt_from = plan.data.take(training)
-    linear = fit_linear_lasso(learnt_from, folds, settings, workers, is_kept=False)
+    learnt_from, folds = plan.data.take(training), plan.splits.inner_folds(training)
+    chosen = plan.head_start.get(number)
+    linear = fit_linear_lasso(learnt_from, folds, settings, workers, is_kept=False, chosen=chosen)
 
     data = plan.data
     if len(training) + len(held_out) < len(data.rows):  # the other rows play no part in a score

@@ -5,14 +5,14 @@ from itertools import product
 
 import numpy as np
 
-from relgam.assembly import assemble, require_varying_column
+from relgam.assembly import assemble
 from relgam.families.measures import Measure
 from relgam.inputs import scalars
 from relgam.inputs.job import Job
 from relgam.lasso.choice import route_for
 from relgam.lasso.ending import carried_on, gain_in_sight
 from relgam.lasso.newton.route import NewtonRoute
-from relgam.lasso.path import AutoLambdas, first
+from relgam.lasso.path import AutoLambdas, Path, first
 from relgam.model.coefficients import Model
 from relgam.model.state import Curve, CVState, FitState, best_first
 from relgam.results.cv_fit import CVRGAMFit
@@ -20,19 +20,18 @@ from relgam.runtime.arrays import Floats, row_blocks
 from relgam.runtime.dispatch import dispatch
 from relgam.runtime.errors import quoted, warn
 from relgam.runtime.progress import Progress
-from relgam.steps import Candidates, FinalFit, build_columns, fit_final_lasso, fit_linear_lasso
+from relgam.steps import Candidates, FinalFit, fit_final_lasso
+from relgam.tuning.all_rows import Fit, fit_all_rows
 from relgam.tuning.folds import FoldPlan, FoldScores, Splits, score_fold
 from relgam.tuning.wild_rows import warn_of_wild_rows
 
 WORK_WORTH_THREADS = 1e7  # rows × columns², as in one information matrix
 
-Fit = tuple[Candidates, FinalFit]
-
 
 def cross_validate(job: Job, type_measure: str, keep: bool) -> CVRGAMFit:
     search = _Search(job, type_measure, keep)
     with job.run.started("cv_rgam", steps=len(search.numbers) + 1) as progress:
-        fits = _fit_all_rows(job)
+        fits, search.head_start = fit_all_rows(job, search.splits, search.numbers)
         progress.advance()
         scores = search.score(fits, progress)
         while longer := search.carry_on(fits, scores):
@@ -41,46 +40,28 @@ def cross_validate(job: Job, type_measure: str, keep: bool) -> CVRGAMFit:
         return CVRGAMFit(search.conclude(fits, scores))
 
 
-def _fit_all_rows(job: Job) -> list[Fit]:
-    settings, workers = job.settings, job.run.workers
-    linear = fit_linear_lasso(job.data, job.row_folds, settings, workers)
-    require_varying_column(linear)
-
-    def fit(setting: tuple[Candidates, float]) -> Fit:
-        candidates, gamma = setting
-        return candidates, fit_final_lasso(
-            candidates, settings, gamma, settings.lambdas, len(grid) == 1
-        )
-
-    grid = list(product(build_columns(linear, settings, workers), settings.gammas))
-    return workers.map(fit, grid, linear.sample.z.size * len(settings.gammas))
-
-
 class _Search:
     def __init__(self, job: Job, type_measure: str, keep: bool) -> None:
-        self.job, self.settings, self.type_measure, self.keep = (
-            job,
-            job.settings,
-            type_measure,
-            keep,
-        )
+        self.job, self.settings = job, job.settings
+        self.type_measure, self.keep = type_measure, keep
         measures = job.settings.family.measures()
         name = f"type_measure for family={job.settings.family.name!r}"
         self.measure: Measure = measures[scalars.choice(type_measure, name, measures)]
-        self.splits = Splits(job.row_folds, job.splits)
+        self.splits = Splits(job.row_folds, job.splits, job.units)
+        self.head_start: dict[int, Path] = {}
         self.numbers, self.weights = self._usable_splits()
 
     def score(self, fits: list[Fit], progress: Progress) -> list[FoldScores]:
         plan = FoldPlan(
             data=self.job.data,
             splits=self.splits,
-            units=self.job.units,
             settings=self.settings,
             judge=fits[0][1].family,
             type_measure=self.type_measure,
             lambdas=[final.model.lambdas for _, final in fits],
             refitted_lambdas=[final.model.refitted_lambdas for _, final in fits],
             keep=self.keep,
+            head_start=self.head_start,
         )
         return dispatch(
             score_fold, plan, self.numbers, self.job.run.workers, progress, self._is_small(fits)
