@@ -64,5 +64,9 @@ def compiled(function: Kernel) -> Kernel:
 
 
 def vectorised(function: Kernel) -> Kernel:
-    """As ``compiled``, but sums may be taken in any order, which lets them use SIMD."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+    """As ``compiled``, but sums may be taken in any order, which lets them use SIMD.
+
+    Other kernels inline it. A call could reach either of two copies, by whether the caller came
+    from the cache, and their last bits would differ.
+    """
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"}, forceinline=True)
