@@ -12,6 +12,10 @@ FEWEST_BINS, MOST_BINS, ROWS_PER_BIN = 48, 256, 3
 ROWS_FOR_EDGES = 50_000
 
 
+def bins_for(rows: float) -> float:
+    return min(max(rows / ROWS_PER_BIN, FEWEST_BINS), MOST_BINS)
+
+
 @dataclass(frozen=True, eq=False)
 class Bins:
     """Arrays have a row for each column. The bin after a column's last holds its gaps."""
@@ -26,7 +30,7 @@ class Bins:
         from relgam.additive.bin_kernels import assign, place_edges
 
         shares, rows = sample.response.shares, len(sample.z)
-        most = int(np.clip(sample.response.size / ROWS_PER_BIN, FEWEST_BINS, MOST_BINS))
+        most = int(bins_for(sample.response.size))
         counts, distinct = np.empty((2, len(columns)), np.int64)
         codes = np.empty((len(columns), rows), np.uint16)
         some: slice | Ints = slice(None)

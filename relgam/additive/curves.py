@@ -15,6 +15,10 @@ BINS_PER_REACH, MOST_EVENED = 12, 4.0
 LINE_VARIANCE = 0.02  # of the straight line in the rank scale, beside the spline's
 
 
+def functions_for(rows: float) -> float:
+    return min(max(rows**0.5 / 2 + 2, FEWEST_FUNCTIONS), MOST_FUNCTIONS)
+
+
 @dataclass(frozen=True, eq=False)
 class Curves:
     """A batch of features. Function m is ``values[m, bin] - tilts[m] × z``, or 0 at a gap.
@@ -38,8 +42,7 @@ class Curves:
         places, weights = first / np.maximum(mass, 1e-300), mass * has_value / present
         variance = second.sum(axis=1, keepdims=True) / present
 
-        functions = int(np.clip(size**0.5 / 2 + 2, FEWEST_FUNCTIONS, MOST_FUNCTIONS))
-        functions = min(functions, room - 3)
+        functions = min(int(functions_for(size)), room - 3)
         raw = _spline_basis(
             _rank_scale(places / np.sqrt(variance), weights, has_value), 2 * functions + 2
         )

@@ -53,7 +53,7 @@ class Parts:
             bins.codes.size // 10,
         )
 
-        in_category = np.isin(linear.feature, linear.feature[linear.level >= 0])
+        in_category = linear.in_category
         lines = np.flatnonzero(usable & ~in_category)
         categories = np.unique(linear.feature[usable & in_category])
         is_crowded = (response.size >= ROWS_PER_DETAIL * bins.counts) | (

@@ -66,10 +66,9 @@ def _correlations(sample: Sample, left: Ints, right: Ints) -> Floats:
 def _mirrors_another(linear: LinearColumns) -> Bools:
     """The first indicator of a category with two levels: it is minus the second."""
     varies = linear.scale > 0
-    in_category = np.isin(linear.feature, linear.feature[linear.level >= 0])
     first = np.zeros(len(linear), dtype=bool)
     first[np.flatnonzero(varies)[np.unique(linear.feature[varies], return_index=True)[1]]] = True
-    return first & in_category & (np.bincount(linear.feature, varies)[linear.feature] == 2)
+    return first & linear.in_category & (np.bincount(linear.feature, varies)[linear.feature] == 2)
 
 
 def _square_is_not_linear(sample: Sample, columns: Ints) -> Bools:

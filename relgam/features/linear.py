@@ -41,6 +41,11 @@ class LinearColumns:
     def take(self, which: Array) -> "LinearColumns":
         return LinearColumns(*(getattr(self, field.name)[which] for field in fields(self)))
 
+    @property
+    def in_category(self) -> Bools:
+        """The indicators of a category's levels, and of its gaps."""
+        return np.isin(self.feature, self.feature[self.level >= 0])
+
     @cached_property
     def gap_column(self) -> Ints:
         """For each column, the indicator of its feature's gaps, or -1 if these rows have none."""

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from relgam.additive.bins import bins_for
+from relgam.additive.curves import functions_for
 from relgam.families.base import Family
 from relgam.lasso.glmnet.core import MAX_CELLS, MAX_SURVIVAL_ROWS
 from relgam.lasso.gram import FEWEST_ROWS_PER_COLUMN
@@ -93,7 +95,7 @@ class Size:
 
 def require_room_for_chains(rows: int, columns: int, draws: int, at_once: int) -> None:
     """Each draw is taken to hold up to 50 curves, 5 of them with detail."""
-    bins, functions = min(max(rows / 3, 48), 256), min(max(rows**0.5 / 2 + 2, 7), 24)
+    bins, functions = bins_for(rows), functions_for(rows)
     model = 1.5 * rows * columns + 3 * columns * (bins + functions) * functions
     chain = rows * (14 + min(columns, 300)) + 6 * columns * (bins + functions)
     kept = 7.0 * draws * (min(columns, 50) * (functions + 1) + min(columns, 5) * bins)

@@ -31,12 +31,10 @@ class Spreads:
         counts = response.shares * response.size if np.ptp(response.weights) > 0 else None
         repeats = response.size / len(rows)
 
+        is_every_row = len(rows) == len(data.x) and (np.diff(rows) > 0).all()
+
         def summarise(block: slice) -> tuple[Array, ...]:
-            values = (
-                data.x[:, block]
-                if len(rows) == len(data.x) and (np.diff(rows) > 0).all()
-                else data.x[rows, block]
-            )
+            values = data.x[:, block] if is_every_row else data.x[rows, block]
             return _summarise(np.array(values.T, dtype=np.float64, order="C"), counts, repeats)
 
         blocks = spans(data.x.shape[1], max(BLOCK_CELLS // len(rows), FEWEST_COLUMNS_AT_ONCE))

@@ -31,12 +31,12 @@ WORK_WORTH_THREADS = 1e7  # rows × columns², as in one information matrix
 def cross_validate(job: Job, type_measure: str, keep: bool) -> CVRGAMFit:
     search = _Search(job, type_measure, keep)
     with job.run.started("cv_rgam", steps=len(search.numbers) + 1) as progress:
-        fits, search.head_start = fit_all_rows(job, search.splits, search.numbers)
+        fits, head_start = fit_all_rows(job, search.splits, search.numbers)
         progress.advance()
-        scores = search.score(fits, progress)
+        scores = search.score(fits, head_start, progress)
         while longer := search.carry_on(fits, scores):
             progress.add(len(search.numbers))
-            fits, scores = longer, search.score(longer, progress)
+            fits, scores = longer, search.score(longer, head_start, progress)
         return CVRGAMFit(search.conclude(fits, scores))
 
 
@@ -48,10 +48,11 @@ class _Search:
         name = f"type_measure for family={job.settings.family.name!r}"
         self.measure: Measure = measures[scalars.choice(type_measure, name, measures)]
         self.splits = Splits(job.row_folds, job.splits, job.units)
-        self.head_start: dict[int, Path] = {}
         self.numbers, self.weights = self._usable_splits()
 
-    def score(self, fits: list[Fit], progress: Progress) -> list[FoldScores]:
+    def score(
+        self, fits: list[Fit], head_start: dict[int, Path], progress: Progress
+    ) -> list[FoldScores]:
         plan = FoldPlan(
             data=self.job.data,
             splits=self.splits,
@@ -61,7 +62,7 @@ class _Search:
             lambdas=[final.model.lambdas for _, final in fits],
             refitted_lambdas=[final.model.refitted_lambdas for _, final in fits],
             keep=self.keep,
-            head_start=self.head_start,
+            head_start=head_start,
         )
         return dispatch(
             score_fold, plan, self.numbers, self.job.run.workers, progress, self._is_small(fits)
