@@ -5,15 +5,13 @@ from typing import Any
 import numpy as np
 
 from relgam.inputs import scalars, vectors
-from relgam.inputs.arguments import DataArguments, RunArguments
+from relgam.inputs.arguments import DataArguments, RunArguments, picked
 from relgam.inputs.job import Run
 from relgam.inputs.limits import require_room_for_chains
 from relgam.inputs.observations import read_observations
 from relgam.results.bayes_fit import BayesRGAMFit
-from relgam.runtime.errors import warn
 
 FEWEST_DRAWS = 10
-DISAGREEING = 1.1  # R-hat
 
 
 def bayes_rgam(
@@ -22,6 +20,7 @@ def bayes_rgam(
     *,
     family: Any = "gaussian",
     weights: Any = None,
+    weight_type: str | None = None,
     offset: Any = None,
     strata: Any = None,
     missing: str = "indicator",
@@ -35,12 +34,14 @@ def bayes_rgam(
 
     Each feature's line and curve are out or in under a spike-and-slab prior, which learns how
     reluctant to be. This is our extension, not the paper's. Arguments that are not listed here
-    are as in `rgam`. It warns if the chains disagree.
+    are as in `rgam`. It warns if the chains have not settled, and if `weights` are given without
+    a `weight_type` that would matter.
 
     Parameters
     ----------
     draws : int
-        The draws to keep from each chain: one from every second sweep, after a warm-up.
+        The draws to keep from each chain: one from each sweep, after a warm-up. Chains that have
+        not settled by then run up to four times as long, and keep their draws further apart.
     chains : int
         The number of chains. They run on threads, or on the backend set by
         `joblib.parallel_config`, with the same draws.
@@ -64,9 +65,7 @@ def bayes_rgam(
     run = Run.of(RunArguments(parallel=parallel, verbose=verbose, random_state=random_state))
     draws = scalars.whole_number(draws, "draws", FEWEST_DRAWS)
     chains = scalars.whole_number(chains, "chains", 1)
-    given = DataArguments(
-        x=x, y=y, family=family, weights=weights, offset=offset, strata=strata, missing=missing
-    )
+    given = picked(DataArguments, locals())
     vectors.require_same_order(vars(given))
     observations = read_observations(given)
     data = observations.data
@@ -77,10 +76,4 @@ def bayes_rgam(
     seeds = np.random.SeedSequence(run.rng.integers(2**63, size=2).tolist()).spawn(chains)
     with run.started("bayes_rgam", steps=chains + 1) as progress:
         state = sample_posterior(observations, draws, seeds, run, progress)
-    if state.convergence.r_hat > DISAGREEING:
-        warn(
-            f"the chains disagree on {state.convergence.worst} (R-hat "
-            f"{state.convergence.r_hat:.2f}), so its band and probability are rough; raise draws "
-            f"to {4 * draws:,}, or drop features that nearly repeat others"
-        )
     return BayesRGAMFit(state)

@@ -3,8 +3,7 @@
 from typing import Any
 
 from relgam.inputs import scalars
-from relgam.inputs.arguments import DataArguments, FoldArguments, ModelArguments, RunArguments
-from relgam.inputs.job import check_job
+from relgam.inputs.job import job_of_call
 from relgam.results.cv_fit import CVRGAMFit
 from relgam.tuning.search import cross_validate
 
@@ -34,6 +33,7 @@ def cv_rgam(
     verbose: bool | None = None,
     random_state: Any = None,
     weights: Any = None,
+    weight_type: str | None = None,
     penalty_factor: Any = None,
     nl_maker: Any = "spline",
     interactions: int = 0,
@@ -89,32 +89,5 @@ def cv_rgam(
     (5000,)
     """
     keep = scalars.flag(keep, "keep")
-    job = check_job(
-        DataArguments(
-            x=x, y=y, family=family, weights=weights, offset=offset, strata=strata, missing=missing
-        ),
-        FoldArguments(nfolds=nfolds, foldid=foldid, groups=groups, fewest=FEWEST_FOLDS),
-        ModelArguments(
-            lambda_=lambda_,
-            lambda_min_ratio=lambda_min_ratio,
-            nlambda=nlambda,
-            standardize=standardize,
-            init_nz=init_nz,
-            gamma=gamma,
-            df=df,
-            tol=tol,
-            remove_lin=remove_lin,
-            penalty_factor=penalty_factor,
-            nl_maker=nl_maker,
-            interactions=interactions,
-            trees=trees,
-            relax=relax,
-            blend=blend,
-            step1_early_stop=step1_early_stop,
-            solver=solver,
-        ),
-        RunArguments(parallel=parallel, verbose=verbose, random_state=random_state),
-        tuning=True,
-        keep=keep,
-    )
+    job = job_of_call(locals(), FEWEST_FOLDS, tuning=True, keep=keep)
     return cross_validate(job, type_measure, keep)

@@ -1,12 +1,10 @@
 """rgam(): a lasso, a spline of its residual on each feature, then a lasso on both."""
 
 import inspect
-from dataclasses import fields
 from typing import Any
 
 from relgam.assembly import assemble, require_varying_column
-from relgam.inputs.arguments import DataArguments, FoldArguments, ModelArguments, RunArguments
-from relgam.inputs.job import Job, check_job
+from relgam.inputs.job import Job, job_of_call
 from relgam.results.rgam_fit import RGAMFit
 from relgam.steps import build_columns, fit_final_lasso, fit_linear_lasso
 
@@ -34,6 +32,7 @@ def rgam(
     verbose: bool | None = None,
     random_state: Any = None,
     weights: Any = None,
+    weight_type: str | None = None,
     penalty_factor: Any = None,
     nl_maker: Any = "spline",
     interactions: int = 0,
@@ -95,7 +94,13 @@ def rgam(
     random_state : int, Generator or RandomState, optional
         Seeds the folds and the trees.
     weights : array of shape (n,), optional
-        Whole numbers equal repeated rows, and 0 equals a dropped row.
+        Each row's weight in the loss; 0 equals a dropped row.
+    weight_type : {"frequency", "precision", "sampling"}, optional
+        What a weight of 40 means: that the row occurred 40 times; that it is a mean of 40, or has
+        an exposure of 40; or that it stands for 40 of a population. That says how much the data
+        know, which matters to the adaptive smoother and to `bayes_rgam`. By default whole numbers
+        are frequencies, unless they are the exposures of Poisson rates, and other weights are
+        precisions.
     penalty_factor : sequence of shape (p,) or dict, optional
         Multiplies the penalty on both of a feature's terms. 0 keeps the linear term in the model
         and leaves the non-linear one at a factor of 1; `inf` leaves the feature out. The finite
@@ -143,34 +148,7 @@ def rgam(
     >>> fit.effects(s=0.08).query("kind == 'nonlinear'").index.tolist()
     ['x0', 'x1', 'x2', 'x3', 'x4']
     """
-    job = check_job(
-        DataArguments(
-            x=x, y=y, family=family, weights=weights, offset=offset, strata=strata, missing=missing
-        ),
-        FoldArguments(nfolds=nfolds, foldid=foldid, groups=groups, fewest=FEWEST_FOLDS),
-        ModelArguments(
-            lambda_=lambda_,
-            lambda_min_ratio=lambda_min_ratio,
-            nlambda=nlambda,
-            standardize=standardize,
-            init_nz=init_nz,
-            gamma=gamma,
-            df=df,
-            tol=tol,
-            remove_lin=remove_lin,
-            penalty_factor=penalty_factor,
-            nl_maker=nl_maker,
-            interactions=interactions,
-            trees=trees,
-            relax=relax,
-            blend=blend,
-            step1_early_stop=step1_early_stop,
-            solver=solver,
-        ),
-        RunArguments(parallel=parallel, verbose=verbose, random_state=random_state),
-        tuning=False,
-    )
-    return run_rgam(job)
+    return run_rgam(job_of_call(locals(), FEWEST_FOLDS, tuning=False))
 
 
 def run_rgam(job: Job) -> RGAMFit:
@@ -192,9 +170,4 @@ def rgam_job(x: Any, y: Any, **options: Any) -> Job:
     """The checked job of ``rgam(x, y, **options)``, for code that runs the steps itself."""
     call = inspect.signature(rgam).bind(x, y, **options)
     call.apply_defaults()
-    given: dict[str, Any] = {**call.arguments, "fewest": FEWEST_FOLDS, "splits": None}
-    data, folds, model, run = (
-        group(**{field.name: given[field.name] for field in fields(group)})
-        for group in (DataArguments, FoldArguments, ModelArguments, RunArguments)
-    )
-    return check_job(data, folds, model, run, tuning=False)  # type: ignore[arg-type]
+    return job_of_call(call.arguments, FEWEST_FOLDS, tuning=False)

@@ -1,114 +1,172 @@
 """Backfitting: each part in turn becomes its posterior mean, given the others."""
 
+from itertools import compress
+
 import numpy as np
 
-from relgam.additive import kernels as at
 from relgam.additive import prior
-from relgam.additive.parts import Parts
+from relgam.additive.averaging import Averages, Beliefs, Bench, Rows, average_all
+from relgam.additive.layout import NONE
+from relgam.additive.model import AdditiveModel, link_of
+from relgam.additive.noise import Noise, likelihood_weights
+from relgam.additive.parts import detail
+from relgam.additive.parts.base import Batch
+from relgam.additive.parts.curve import Curves
+from relgam.additive.restyling import Misfit
 from relgam.families.base import Family
 from relgam.runtime.arrays import Floats
 from relgam.runtime.workers import Workers
 
-SWEEPS, REWEIGHTINGS, SWEEPS_PER_REWEIGHTING = 12, 3, 4
+SWEEPS_PER_ROUND = 4
 LEAST_WEIGHT = 1e-3  # of the mean working weight, which keeps a step on extreme rows finite
 HALVINGS = 8
+CLEAR_DETAIL = 0.9
 
 
 class Backfit:
-    """Starts at Step 1's fit. After ``run``, the parts hold the means."""
+    """Starts at Step 1's fit. After ``run``, ``found`` holds the means."""
 
-    def __init__(self, parts: Parts, workers: Workers) -> None:
-        sample = parts.sample
+    def __init__(self, model: AdditiveModel, workers: Workers) -> None:
+        sample = model.sample
         assert sample.start is not None
-        self.parts, self.response, self._workers = parts, sample.response, workers
+        self.model, self.response, self._workers = model, sample.response, workers
         self._start = sample.start
         self.family: Family = sample.start.family
-        self.counts = self.response.shares * self.response.size
+        self.counts = likelihood_weights(self.family, self.response, sample.residual)
         self.eta = self.response.eta(sample.start.link)[0]
-        parts.start_at(sample.start.model)
-
-        self.kinds = parts.layout[:, at.KIND]
-        self._state_counts = np.zeros((prior.SETS, prior.STATES))
-        self.odds = np.zeros((len(self.kinds), prior.STATES, prior.STATES))
-        self.given_in, self.df = np.zeros(parts.numbers.shape[1]), np.zeros(len(self.kinds))
         self.spent = float(len(sample.start.model.columns))  # degrees of freedom
+        self._tallies = np.zeros((len(prior.Pool), prior.STATES))
+        self._has_free_dispersion = False
+        self.reweigh()
+        self._has_free_dispersion = self.noise.is_clearly_under(self.response, self.gradient)
+
+        lasso = np.zeros(len(sample.linear))
+        lasso[sample.start.model.columns] = sample.start.model.coefs[:, 0]
+        self._take_parts([(batch, batch.start(lasso)) for batch in model.batches])
 
     def run(self) -> "Backfit":
-        is_quadratic, coefs = self.family.is_quadratic, self.parts.numbers[at.COEF]
-        for _ in range(1 if is_quadratic else REWEIGHTINGS):
-            self.reweigh()
-            start, before = self.eta.copy(), coefs.copy()
-            for _ in range(SWEEPS if is_quadratic else SWEEPS_PER_REWEIGHTING):
-                self._sweep()
-                if is_quadratic:
-                    self._estimate_dispersion()
-            if not is_quadratic:
-                self._damp(start, before)
+        """Lines and curves first, then other bases for the curves that misfit, then detail."""
+        self._round()
+        for _ in range(2):
+            is_changed = self._restyle()
+            self._round()
+            if not is_changed:
+                break
+        self._add_details()
+        self._round()
+        self._drop_doubtful_details()
         return self
 
     @property
-    def mixing(self) -> Floats:
-        return self.prior_counts + self._state_counts
-
-    @property
-    def chance_of_block(self) -> Floats:
-        return self.odds[:, :, 1:].sum(axis=(1, 2))
-
-    @property
-    def chance_of_border(self) -> Floats:
-        return self.odds[:, 1:].sum(axis=(1, 2))
+    def chances(self) -> Floats:
+        """That each part is in."""
+        return self.found.chances[:, :, 1:].sum(axis=(1, 2))
 
     def reweigh(self, weights: Floats | None = None) -> None:
         """A new quadratic model about eta: by default, with the working weights there."""
-        link = (self.eta - self.response.offset)[:, None]
-        self.family = self._start.family.tuned(self.response, link)
-        self.residual = self.family.score(self.response, self.eta[None], self.counts[None])[1][0]
+        response = self.response
+        self.family = self._start.family.tuned(response, (self.eta - response.offset)[:, None])
+        self.gradient = self.family.score(response, self.eta[None], self.counts[None])[1][0]
         if weights is None:
-            weights = self.family.working_weights(self.response, self.eta)
-        self.weights = self.counts * np.maximum(
-            weights,
-            LEAST_WEIGHT * np.minimum(self.response.shares @ weights, 1e3 * np.median(weights))
-            + 1e-100,
-        )
-        self._estimate_dispersion()
-        self.parts.reweigh(self.weights)
+            weights = self.family.working_weights(response, self.eta)
+        usual = min(response.shares @ weights, 1e3 * np.median(weights))
+        self.weights = self.counts * np.maximum(weights, LEAST_WEIGHT * usual + 1e-100)
+        self.noise = Noise.of(self.family, response, self.counts, self.weights)
+        if self._has_free_dispersion:
+            self.noise = self.noise._replace(least=1e-14 * self.noise.least)
+        self._judge_dispersion()
 
-    def _estimate_dispersion(self) -> None:
-        size, least = self.response.size, self.family.least_dispersion
-        self.dispersion = 1.0
-        if least is not None:
-            pearson = self.residual @ (self.residual / self.weights)
-            self.dispersion = max(
-                pearson / max(size - 1 - self.spent, size / 4),
-                least,
-                1e-14 * self.weights.sum() / size,
-            )
+    def prior(self) -> tuple[Floats, Floats]:
+        """The states' variances, and each pool's Dirichlet counts."""
         information = self.weights.sum() / self.dispersion
-        self.variances = prior.variances(self.family.prior_unit, information)
-        self.prior_counts = prior.prior_counts(self.kinds, self.variances, information)
+        variances = prior.variances(self.family.prior_unit, information)
+        return variances, prior.prior_counts(self.layout.parts["pool"], variances, information)
 
-    def _sweep(self) -> None:
+    def _judge_dispersion(self) -> None:
+        spent_share = (1 + self.spent) / max(self.noise.observations, 1)
+        self.dispersion = self.noise.judge(self.gradient, spent_share)
+
+    def _take_parts(self, parts: list[tuple[Batch, Floats]]) -> None:
+        """These batches, with these coefficients, in place of the present ones."""
+        self.model = AdditiveModel(self.model.sample, [batch for batch, _ in parts])
+        self.layout = self.model.layout(self.weights, self._workers, has_diagonal_detail=True)
+        coefs = np.concatenate([own.ravel() for _, own in parts])
+        self.found = Averages.starting_at(self.layout, coefs)
+        link = link_of(self.layout, coefs) + self.response.offset
+        step = link - self.eta - np.average(link - self.eta, weights=self.weights)
+        self.eta, self.gradient = self.eta + step, self.gradient - self.weights * step
+
+    def _present_parts(self) -> list[tuple[Batch, Floats]]:
+        return [(batch, self.found.coefs[slots]) for batch, _, slots in self.model]
+
+    def _restyle(self) -> bool:
+        misfit, parts = Misfit(self), []
+        for batch, coefs in self._present_parts():
+            parts += misfit.restyled(batch, coefs) if isinstance(batch, Curves) else [(batch, coefs)]
+        if is_changed := len(parts) > len(self.model.batches):
+            self._take_parts(parts)
+        return is_changed
+
+    def _add_details(self) -> None:
+        curves = [batch for batch in self.model.batches if isinstance(batch, Curves)]
+        columns = [own.columns[own.counts >= detail.FEWEST_VALUES] for own in curves]
+        variance = None
+        if self.noise.degrees and self.response.tally is None:
+            repeats = self.counts if self.response.repeats_rows else 1.0
+            variance = self.dispersion * repeats * self.weights / self.counts**2
+        ties = detail.Ties(self.model.sample, self.gradient / self.counts, variance)
+        if details := [own for some in columns for own in ties.details(some)]:
+            self._take_parts([*self._present_parts(), *((own, 0 * own.scales) for own in details)])
+
+    def _drop_doubtful_details(self) -> None:
+        """Detail has many coefficients, so it is costly to carry, and what it fits by chance is noise."""
+        chances, found = self.chances, self.found
+        is_kept = [not isinstance(b, detail.Details) or chances[own[0]] > CLEAR_DETAIL for b, own, _ in self.model]
+        if all(is_kept):
+            return
+        parts = np.repeat(is_kept, [len(batch.columns) for batch in self.model.batches])
+        slots = np.repeat(parts, self.layout.parts["width"])
+        self._take_parts(list(compress(self._present_parts(), is_kept)))
+        self.found = Averages(found.coefs[slots], found.given_in[slots], found.chances[parts], found.df[parts])
+
+    def _round(self) -> None:
+        is_quadratic = self.family.is_quadratic
+        if not is_quadratic:
+            self.reweigh()
+            self.layout = self.model.layout(self.weights, self._workers, has_diagonal_detail=True)
+        start, before, bench = self.eta.copy(), self.found.coefs.copy(), Bench.of(self.layout)
+        for _ in range(SWEEPS_PER_ROUND):
+            self.sweep(bench)
+            if is_quadratic:
+                self._judge_dispersion()
+        if not is_quadratic:
+            self._damp(start, before)
+
+    def sweep(self, bench: Bench) -> None:
         self._workers.stop_if_cancelled()
-        parts, shift = self.parts, self.residual.sum() / self.weights.sum()
+        parts, found, (variances, counts) = self.layout.parts, self.found, self.prior()
+        # The constant is not shrunk, and eta holds it.
+        shift = self.gradient.sum() / self.weights.sum()
         self.eta += shift
-        self.residual -= shift * self.weights
-        model = (parts.layout, parts.numbers, parts.basis, parts.codes, parts.z)
-        beliefs = (np.append(self.variances, 1) / self.dispersion, prior.log_priors(self.mixing))
-        rows = (self.weights, self.residual, self.eta)
-        at.average_all(*model, *beliefs, *rows, self.odds, self.given_in, self.df, parts.room)
+        self.gradient -= shift * self.weights
+        counts += self._tallies
+        beliefs = Beliefs(variances, np.log(counts / counts.sum(axis=1)[:, None]), self.dispersion)
+        order = np.lexsort((self.model.columns, parts["pool"] == prior.Pool.DETAILS))[1:]
+        rows = Rows(self.weights, self.gradient, self.eta)
+        average_all(self.layout, order[parts["curve"][order] == NONE], beliefs, rows, found, bench)
 
-        by_kind = np.tensordot(self.kinds == np.arange(at.KINDS)[:, None], self.odds, 1)
-        self._state_counts = prior.state_counts(by_kind)
-        self.spent = float(self.chance_of_block @ self.df + self.chance_of_border.sum())
+        self._tallies[:] = 0.0
+        np.add.at(self._tallies, parts["pool"], found.chances[:, 0])
+        np.add.at(self._tallies, parts["pool_with_line"], found.chances[:, 1])
+        self.spent = float(self.chances @ np.where(parts["curve"] == NONE, found.df, 1.0))
 
     def _damp(self, start: Floats, before: Floats) -> None:
         """The quadratic model can overshoot, so go back along the step while that fits better."""
-        coefs, step = self.parts.numbers[at.COEF], self.eta - start
+        coefs, step = self.found.coefs, self.eta - start
 
         def deviance(share: float) -> float:
-            return self.family.score(
-                self.response, (start + share * step)[None], self.counts[None]
-            )[0][0]
+            eta = start + share * step
+            return self.family.score(self.response, eta[None], self.counts[None])[0][0]
 
         share, reached = 1.0, deviance(1.0)
         # The prior may give up some fit, but no more than the parts could have been worth.
@@ -119,3 +177,4 @@ class Backfit:
             share /= 2
             reached = deviance(share)
         self.eta, coefs[:] = start + share * step, before + share * (coefs - before)
+        self.gradient += (1 - share) * self.weights * step

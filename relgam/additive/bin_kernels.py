@@ -6,13 +6,15 @@ from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.jit import compiled
 
 SAME = 1e-12  # values closer than this many sds are one value
+WIDTH_SHARE, SQUEEZE = 0.25, 6.0
 
 
 @compiled
-def place_edges(
-    ordered: Floats, weights: Floats, edges: Floats, counts: Ints, values_seen: Ints
-) -> None:
-    """Bins of about equal weight, but a bin for each value if there is room, or if it is heavy."""
+def place_edges(ordered: Floats, weights: Floats, edges: Floats, counts: Ints) -> None:
+    """Bins of about equal size, but a bin for each value if there is room, or if it is heavy.
+
+    A bin's size is mostly its weight, and partly its width, so that a tail gets bins of its own.
+    """
     most = edges.shape[1] + 1
     for j in range(len(ordered)):
         values, own = ordered[j], weights[j if len(weights) > 1 else 0]
@@ -21,19 +23,30 @@ def place_edges(
             left += own[rows]
             distinct += rows == 0 or values[rows] - values[rows - 1] > SAME
             rows += 1
-        values_seen[j], count, held, i = distinct, 0, 0.0, 0
+        span = _squeezed(values[rows - 1]) - _squeezed(values[0])
+        per_width = WIDTH_SHARE * left / span if span > 0 else 0.0
+        left += per_width * span
+        count, held, i = 0, 0.0, 0
         while i < rows:
-            first, weight = i, 0.0
+            first, size = i, 0.0
             while i < rows and (i == first or values[i] - values[i - 1] <= SAME):
-                weight += own[i]
+                size += own[i]
                 i += 1
-            is_full = held + weight / 2 > left / (most - count) * (1 + 1e-9)
+            step = per_width * (_squeezed(values[first]) - _squeezed(values[max(first - 1, 0)]))
+            is_full = held + step + size / 2 > left / (most - count) * (1 + 1e-9)
+            held += step
             if first and count < most - 1 and (is_full or distinct < most - count):
                 edges[j, count] = (values[first - 1] + values[first]) / 2
                 count, left, held = count + 1, left - held, 0.0
-            held += weight
+            held += size
             distinct -= 1
         counts[j] = count + 1
+
+
+@compiled
+def _squeezed(z: float) -> float:
+    """So that a wild value does not take all the width."""
+    return z / (1 + abs(z) / SQUEEZE)
 
 
 @compiled
@@ -52,13 +65,18 @@ def assign(z: Floats, edges: Floats, counts: Ints, codes: Array) -> None:
 
 
 @compiled
-def bin_sums(
-    codes: Array, rows: Ints, z: Floats, columns: Ints, weights: Floats, out: Floats
-) -> None:
-    """For each pair of a row of codes and a column: Σ w, Σ w z and Σ w z² in each bin."""
-    for k in range(len(rows)):
-        own, values = codes[rows[k]], z[columns[k]]
+def _add_bin_sums(codes: Array, z: Floats, columns: Ints, weights: Floats, out: Floats) -> None:
+    for k in range(len(columns)):
+        values, own = z[columns[k]], out[k]
         for i in range(len(weights)):
-            out[k, own[i], 0] += weights[i]
-            out[k, own[i], 1] += weights[i] * values[i]
-            out[k, own[i], 2] += weights[i] * values[i] * values[i]
+            code = codes[k, i] if len(codes) else np.uint16(0)
+            own[code, 0] += weights[i]
+            own[code, 1] += weights[i] * values[i]
+            own[code, 2] += weights[i] * values[i] * values[i]
+
+
+def bin_sums(codes: Array, z: Floats, columns: Ints, weights: Floats, bins: int) -> Floats:
+    """Σ w, Σ w z and Σ w z², each of shape (columns, bins). Without codes there is one bin."""
+    out = np.zeros((len(columns), bins, 3))
+    _add_bin_sums(codes, z, columns, weights, out)
+    return out.transpose(2, 0, 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relgam.features.shapes import Sample
-from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, Ints, spans
+from relgam.runtime.arrays import BLOCK_CELLS, Array, Ints, spans
 from relgam.runtime.workers import Workers
 
 FEWEST_BINS, MOST_BINS, ROWS_PER_BIN = 48, 256, 3
@@ -22,7 +22,6 @@ class Bins:
 
     columns: Ints
     counts: Ints
-    distinct: Ints  # values
     codes: Array  # (columns, rows)
 
     @classmethod
@@ -31,7 +30,7 @@ class Bins:
 
         shares, rows = sample.response.shares, len(sample.z)
         most = int(bins_for(sample.response.size))
-        counts, distinct = np.empty((2, len(columns)), np.int64)
+        counts = np.empty(len(columns), np.int64)
         codes = np.empty((len(columns), rows), np.uint16)
         some: slice | Ints = slice(None)
         if rows > ROWS_FOR_EDGES:
@@ -55,7 +54,6 @@ class Bins:
                 np.ascontiguousarray(weights),
                 edges,
                 counts[block],
-                distinct[block],
             )
             assign(
                 z,
@@ -65,12 +63,4 @@ class Bins:
             )
 
         workers.map(fill, spans(len(columns), BLOCK_CELLS // rows), codes.size // 10)
-        return cls(columns, counts, distinct, codes)
-
-    def sums(self, which: Ints, z: Floats, weights: Floats, room: int) -> Floats:
-        """Σ w, Σ w z and Σ w z², each of shape (columns, room)."""
-        from relgam.additive.bin_kernels import bin_sums
-
-        out = np.zeros((len(which), room, 3))
-        bin_sums(self.codes, which, z.T, self.columns[which], weights, out)
-        return out.transpose(2, 0, 1)
+        return cls(columns, counts, codes)

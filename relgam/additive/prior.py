@@ -1,56 +1,48 @@
-"""The spike-and-slab prior, whose mixing weights are learned from the data."""
+"""The spike-and-slab prior. A part's state is 0 if it is out, and else the number of its variance."""
+
+from enum import IntEnum
 
 import numpy as np
 
-from relgam.additive import kernels as at
-from relgam.runtime.arrays import Array, Floats, Ints
+from relgam.runtime.arrays import Floats, Ints
 
-VARIANCES = np.array([0, 0.01, 0.04, 0.16, 1])  # times the family's unit
-STATES = len(VARIANCES)
+STATES, LEAST_VARIANCE = 5, 0.01  # the greatest is 1; both are times the family's unit
 SMALLEST_SEEN = 25.0  # the least variance is this many times a line's sampling variance
 MOST_RAISED = 3.0  # but at most this many times the grid's own
-# A set of mixing weights for each of these. The two for curves are reluctance and hierarchy.
-LINES, LONE_CURVES, CURVES_ON_LINES, DETAILS, SETS = range(5)
 IN_COUNTS = np.array([0.5, 0.3, 0.15, 0.05])  # even counts let separable data run to large effects
 DETAIL_SEEN = 30.0  # likewise, the least variance of detail
+DETAIL_SCALE = 1 / 8  # of the variances, since its tails reach further
 OUT, OUT_PER_PART = 2.0, 0.25
-NEVER = -1e4
+NEVER = 1e-100
+# Heavy tails: each coefficient's variance is multiplied by one of these, with these chances.
+TAIL_SCALES = np.array([1.0, 8.0, 64.0, 512.0])
+TAIL_CHANCES = np.array([0.9, 0.08, 0.016, 0.004])
+
+
+class Pool(IntEnum):
+    """Parts that share mixing weights. The two for curves learn reluctance and hierarchy."""
+
+    LINES = 0
+    LONE_CURVES = 1
+    CURVES_ON_LINES = 2
+    DETAILS = 3
+    ALWAYS = 4
 
 
 def variances(unit: float, information: float) -> Floats:
     """With much ``information`` about a line, smaller terms can be seen, so the grid moves down."""
-    reach = min(SMALLEST_SEEN / (information * unit * VARIANCES[1]), MOST_RAISED)
-    return unit * VARIANCES * max(reach, 1e-6) ** np.append(0, np.linspace(1, 0, STATES - 1))
+    reach = min(SMALLEST_SEEN / (information * unit * LEAST_VARIANCE), MOST_RAISED)
+    return unit * np.append(0, np.geomspace(LEAST_VARIANCE * max(reach, 1e-6), 1, STATES - 1))
 
 
-def prior_counts(kinds: Ints, variances: Floats, information: float) -> Floats:
-    """Of each set's Dirichlet prior: 1 spread over the variances, and more on being out."""
-    counts = np.tile(np.append(0.0, IN_COUNTS), (SETS, 1))
-    parts = np.bincount(kinds, minlength=at.KINDS)
-    counts[:, 0] = OUT + OUT_PER_PART * parts[: at.DETAIL].sum()
-    counts[CURVES_ON_LINES, 0] = 1
-    counts[DETAILS, 0] = max(parts[at.DETAIL], 1)
-    # Spread over many bins, a small variance looks just like none, and would only add noise.
-    counts[DETAILS, 1:] *= variances[1:] * information >= DETAIL_SEEN
-    return counts
-
-
-def state_counts(by_kind: Array) -> Floats:
-    """Each set's counts, from the (kinds, border, block) counts of parts in each state."""
-    curves = by_kind[at.CURVE]
-    lines = curves.sum(axis=1) + by_kind[at.LINE].sum(axis=1) + by_kind[at.LEVELS].sum(axis=0)
-    return np.array([lines, curves[0], curves[1:].sum(axis=0), by_kind[at.DETAIL].sum(axis=0)])
-
-
-def log_priors(weights: Floats) -> Floats:
-    """The (kinds, border, block) log prior of each state, from each set's weights."""
-    logs = np.log(np.maximum(weights / weights.sum(axis=1, keepdims=True), 1e-300))
-    table = np.full((at.KINDS, STATES, STATES), NEVER)
-    table[at.CURVE] = logs[LINES][:, None] + logs[CURVES_ON_LINES]
-    table[at.CURVE, 0] = logs[LINES, 0] + logs[LONE_CURVES]
-    table[at.LINE, :, 0], table[at.LEVELS, 0], table[at.DETAIL, 0] = (
-        logs[LINES],
-        logs[LINES],
-        logs[DETAILS],
-    )
-    return table
+def prior_counts(pools: Ints, variances: Floats, information: float) -> Floats:
+    """Of each pool's Dirichlet prior: 1 spread over the variances, and more on being out."""
+    counts = np.tile(np.append(0.0, IN_COUNTS), (len(Pool), 1))
+    parts = np.bincount(pools, minlength=len(Pool))
+    counts[:, 0] = OUT + OUT_PER_PART * parts[Pool.LINES]
+    counts[Pool.CURVES_ON_LINES, 0] = 1
+    counts[Pool.DETAILS, 0] = max(parts[Pool.DETAILS], 1)
+    # Spread over many values, a small variance looks just like none, and would only add noise.
+    counts[Pool.DETAILS, 1:] *= DETAIL_SCALE * variances[1:] * information >= DETAIL_SEEN
+    counts[Pool.ALWAYS] = np.arange(STATES) == STATES - 1
+    return np.maximum(counts, NEVER)

@@ -6,6 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from relgam.additive.parts.curve import Curves
+from relgam.additive.parts.detail import Details
+from relgam.additive.parts.levels import Levels
+from relgam.additive.parts.line import RARE_SD, Lines, rarity
 from relgam.features.adaptive import Polylines
 from relgam.features.shapes import JointFit, Sample
 from relgam.runtime.arrays import Bools, Floats, Ints
@@ -18,7 +22,6 @@ if TYPE_CHECKING:
 CURVE_POWER, LINE_POWER = 0.5, 0.25
 LEAST_CHANCE = 1e-4
 FEW_ROWS = 10
-CLEAR_DETAIL = 0.9  # Step 3 would take doubtful detail, which fits the noise, for signal
 
 
 class Adaptive:
@@ -26,61 +29,62 @@ class Adaptive:
         self, sample: Sample, usable: Bools, columns: Ints, workers: Workers
     ) -> JointFit:
         from relgam.additive.backfit import Backfit
-        from relgam.additive.parts import Parts, rarity
+        from relgam.additive.model import AdditiveModel
 
-        fit = Backfit(Parts(sample, usable, columns, workers), workers).run()
-        shapes, df, chances = _curves(fit)
+        fit = Backfit(AdditiveModel.of(sample, usable, columns, workers), workers).run()
+        shapes, df, chances = _curves(fit, columns)
         built = np.maximum(chances, LEAST_CHANCE) ** -CURVE_POWER
         linear = np.maximum(_line_chances(fit), LEAST_CHANCE) ** -LINE_POWER
         unit = min(linear[usable].min(), built.min(initial=np.inf))
-        return JointFit(
-            shapes, df, built / unit, linear / unit * _held_back(rarity(sample), sample)
-        )
+        return JointFit(shapes, df, built / unit, linear / unit * _held_back(sample))
 
 
-def _held_back(rarity: Floats, sample: Sample) -> Floats:
+def _held_back(sample: Sample) -> Floats:
     """A rare indicator pays for its rarity, and more if it rests on only a few rows."""
-    from relgam.additive.parts import RARE_SD
+    factors = rarity(sample.linear)
+    rows = sample.response.size * (RARE_SD / factors) ** 2
+    return factors * np.where(factors > 1, np.sqrt(np.maximum(FEW_ROWS / rows, 1)), 1.0)
 
-    rows = sample.response.size * (RARE_SD / rarity) ** 2
-    return rarity * np.where(rarity > 1, np.sqrt(np.maximum(FEW_ROWS / rows, 1)), 1.0)
 
-
-def _curves(fit: Backfit) -> tuple[Polylines, Floats, Floats]:
+def _curves(fit: Backfit, columns: Ints) -> tuple[Polylines, Floats, Floats]:
     """Each feature's whole term given that it bends, that term's df, and the chance that it does.
 
     The line stays in. Apart, a line and a curve on a long tail would have to cancel exactly.
     """
-    parts, chance = fit.parts, fit.chance_of_block
-    counts = parts.bins.counts
-    knots, values = np.zeros((2, len(counts), counts.max(initial=0) + 1))
-    df, bends = np.full(len(counts), 2.0), np.zeros(len(counts))
-    for batch in parts.batches:
-        curves, details = batch.curves, parts.detail_of(batch)
-        own, room = curves.which, curves.values.shape[2]
-        has_detail = (details >= 0) & (chance[details] > CLEAR_DETAIL)
-        bends[own] = np.where(has_detail, 1.0, chance[batch.parts])
-        share = np.where(has_detail, chance[batch.parts], 1.0)
-        theta = parts.own_coefficients(batch, fit.given_in) * share[:, None]
-        slopes = fit.given_in[parts.first[batch.parts]] - (theta * curves.tilts).sum(axis=1)
-        knots[own, :room] = curves.places
-        values[own, :room] = (theta[:, None] @ curves.values)[:, 0] + slopes[
-            :, None
-        ] * curves.places
-        df[own] += share * fit.df[batch.parts]
-        for k, part in zip(own[has_detail], details[has_detail], strict=True):
-            values[k, : counts[k] + 1] += fit.given_in[parts.block(part)]
-            df[k] += fit.df[part]
-    return Polylines(knots, values, counts), np.minimum(df, counts), bends
+    found, chances, records = fit.found, fit.chances, fit.layout.parts
+    details = [
+        (np.searchsorted(columns, batch.columns[0]), batch, parts[0], slots[0])
+        for batch, parts, slots in fit.model
+        if isinstance(batch, Details)
+    ]
+    shapes = Polylines.flat(
+        len(columns),
+        knots=max((b.bins for b in fit.model.batches if isinstance(b, Curves)), default=2),
+        ties=max((len(slots) for *_, slots in details), default=0),
+    )
+    df, bends = np.full(len(columns), 2.0), np.zeros(len(columns))
+    for k, detail, part, slots in details:
+        shapes.ties[k, : len(slots)], shapes.tie_counts[k] = detail.values[0], len(slots)
+        shapes.tie_effects[k, : len(slots)] = found.given_in[slots]
+        df[k] += found.df[part]
+    for batch, parts, slots in fit.model:
+        if isinstance(batch, Curves):
+            own = np.searchsorted(columns, batch.columns)
+            has_detail = shapes.tie_counts[own] > 0
+            bends[own] = np.where(has_detail, 1.0, chances[parts])
+            share = np.where(has_detail, chances[parts], 1.0)
+            slopes = found.coefs[records["first"][records["line"][parts]], None]
+            heights = batch.heights(found.given_in[slots] * share[:, None]) + slopes * batch.places
+            shapes.knots[own, : batch.bins], shapes.values[own, : batch.bins] = batch.places, heights
+            shapes.counts[own] = batch.counts
+            df[own] += share * found.df[parts]
+    return shapes, np.minimum(df, np.maximum(shapes.counts, shapes.tie_counts)), bends
 
 
 def _line_chances(fit: Backfit) -> Floats:
     """For each prepared column. A category's columns share its chance."""
-    parts = fit.parts
-    chances = np.ones(len(parts.z))
-    chances[parts.columns[parts.lines]] = fit.chance_of_border[parts.lines]
-    for part, chance in zip(parts.categories, fit.chance_of_block[parts.categories], strict=True):
-        chances[parts.sample.linear.feature == parts.sample.linear.feature[parts.columns[part]]] = (
-            chance
-        )
+    chances, of_parts = np.ones(len(fit.model.sample.linear)), fit.chances
+    for batch, parts, slots in fit.model:
+        if isinstance(batch, Lines | Levels):
+            chances[batch.columns[:, None] + np.arange(slots.shape[1])] = of_parts[parts, None]
     return chances

@@ -1,6 +1,7 @@
 """What the three estimators share: their parameters, their fit, and access to its results."""
 
 import os
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from relgam.estimators.splits import FEWEST_FOLDS, fold_arguments, uses_groups
 from relgam.families.base import Family
 from relgam.fit import run_rgam
 from relgam.inputs import scalars, vectors
-from relgam.inputs.arguments import DataArguments, ModelArguments, RunArguments
+from relgam.inputs.arguments import DataArguments, ModelArguments, RunArguments, picked
 from relgam.inputs.blank_rows import BlankRows
 from relgam.inputs.columns import is_pandas
 from relgam.inputs.job import check_job
@@ -26,6 +27,7 @@ from relgam.storage import archive
 from relgam.tuning.search import cross_validate
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class RGAMEstimator(BaseEstimator):
     """The parameters, attributes and methods that the three estimators share.
 
@@ -56,56 +58,30 @@ class RGAMEstimator(BaseEstimator):
         As in scikit-learn.
     """
 
-    def __init__(
-        self,
-        *,
-        s: str | float = "lambda_min",
-        cv: Any = 5,
-        type_measure: str = "deviance",
-        gamma: Any = None,
-        df: Any = 4,
-        init_nz: Any = None,
-        nl_maker: Any = "spline",
-        interactions: int = 0,
-        trees: int = 0,
-        relax: bool = False,
-        blend: Any = None,
-        penalty_factor: Any = None,
-        nlambda: int = 100,
-        lambda_min_ratio: float | None = None,
-        standardize: bool = True,
-        tol: float = 0.01,
-        remove_lin: bool = True,
-        step1_early_stop: bool = True,
-        missing: str = "indicator",
-        solver: str = "auto",
-        n_jobs: int | None = None,
-        random_state: Any = None,
-        verbose: bool | None = False,
-    ) -> None:
-        self.s = s
-        self.cv = cv
-        self.type_measure = type_measure
-        self.gamma = gamma
-        self.df = df
-        self.init_nz = init_nz
-        self.nl_maker = nl_maker
-        self.interactions = interactions
-        self.trees = trees
-        self.relax = relax
-        self.blend = blend
-        self.penalty_factor = penalty_factor
-        self.nlambda = nlambda
-        self.lambda_min_ratio = lambda_min_ratio
-        self.standardize = standardize
-        self.tol = tol
-        self.remove_lin = remove_lin
-        self.step1_early_stop = step1_early_stop
-        self.missing = missing
-        self.solver = solver
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
+    s: str | float = "lambda_min"
+    cv: Any = 5
+    type_measure: str = "deviance"
+    gamma: Any = None
+    df: Any = 4
+    init_nz: Any = None
+    nl_maker: Any = "spline"
+    interactions: int = 0
+    trees: int = 0
+    relax: bool = False
+    blend: Any = None
+    penalty_factor: Any = None
+    nlambda: int = 100
+    lambda_min_ratio: float | None = None
+    standardize: bool = True
+    tol: float = 0.01
+    remove_lin: bool = True
+    step1_early_stop: bool = True
+    missing: str = "indicator"
+    solver: str = "auto"
+    weight_type: str | None = None
+    n_jobs: int | None = None
+    random_state: Any = None
+    verbose: bool | None = False
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -184,30 +160,13 @@ class RGAMEstimator(BaseEstimator):
                 y=y,
                 family=self._family(),
                 weights=weights,
+                weight_type=self.weight_type,
                 offset=offset,
                 strata=strata,
                 missing=self.missing,
             ),
             fold_arguments(self.cv, x, labels, weights, groups),
-            ModelArguments(
-                lambda_=None if tuning else s,
-                lambda_min_ratio=self.lambda_min_ratio,
-                nlambda=self.nlambda,
-                standardize=self.standardize,
-                init_nz=self.init_nz,
-                gamma=self.gamma,
-                df=self.df,
-                tol=self.tol,
-                remove_lin=self.remove_lin,
-                penalty_factor=self.penalty_factor,
-                nl_maker=self.nl_maker,
-                interactions=self.interactions,
-                trees=self.trees,
-                relax=self.relax,
-                blend=self.blend,
-                step1_early_stop=self.step1_early_stop,
-                solver=self.solver,
-            ),
+            picked(ModelArguments, {**vars(self), "lambda_": None if tuning else s}),
             RunArguments(
                 parallel=effective_n_jobs(self.n_jobs),
                 verbose=verbose,

@@ -1,5 +1,6 @@
 """Continuous outcomes, counts and amounts."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from relgam.inputs.observations import read_family
 from relgam.runtime.arrays import Array
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class RGAMRegressor(RegressorMixin, RGAMEstimator):
     """A reluctant GAM for a continuous outcome or, with another `family`, for counts or amounts.
 
@@ -29,60 +31,7 @@ class RGAMRegressor(RegressorMixin, RGAMEstimator):
     True
     """
 
-    def __init__(
-        self,
-        *,
-        family: Any = "gaussian",
-        s: str | float = "lambda_min",
-        cv: Any = 5,
-        type_measure: str = "deviance",
-        gamma: Any = None,
-        df: Any = 4,
-        init_nz: Any = None,
-        nl_maker: Any = "spline",
-        interactions: int = 0,
-        trees: int = 0,
-        relax: bool = False,
-        blend: Any = None,
-        penalty_factor: Any = None,
-        nlambda: int = 100,
-        lambda_min_ratio: float | None = None,
-        standardize: bool = True,
-        tol: float = 0.01,
-        remove_lin: bool = True,
-        step1_early_stop: bool = True,
-        missing: str = "indicator",
-        solver: str = "auto",
-        n_jobs: int | None = None,
-        random_state: Any = None,
-        verbose: bool | None = False,
-    ) -> None:
-        super().__init__(
-            s=s,
-            cv=cv,
-            type_measure=type_measure,
-            gamma=gamma,
-            df=df,
-            init_nz=init_nz,
-            nl_maker=nl_maker,
-            interactions=interactions,
-            trees=trees,
-            relax=relax,
-            blend=blend,
-            penalty_factor=penalty_factor,
-            nlambda=nlambda,
-            lambda_min_ratio=lambda_min_ratio,
-            standardize=standardize,
-            tol=tol,
-            remove_lin=remove_lin,
-            step1_early_stop=step1_early_stop,
-            solver=solver,
-            missing=missing,
-            n_jobs=n_jobs,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.family = family
+    family: Any = "gaussian"
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

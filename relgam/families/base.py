@@ -4,16 +4,21 @@ Throughout, ``link`` is a (rows, lambdas) array of linear predictors without the
 is a (models, rows) array of them with the offset.
 """
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from relgam.families.measures import MeanLoss, Measure
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Array, Floats, Ints
+
+if TYPE_CHECKING:
+    from relgam.families.losses import Loss
 
 # exp() of this can still be squared and summed without overflow.
 LARGEST_EXPONENT = 300.0
@@ -51,7 +56,8 @@ class Family(ABC):
     has_classes: ClassVar[bool] = False
     has_survival: ClassVar[bool] = False
     prior_unit: ClassVar[float] = 1.0  # the variance of a strong term on the link's scale
-    least_dispersion: ClassVar[float | None] = None  # None if it is 1, and not estimated
+    # 0 if the dispersion is free, 1 if that is its natural value, and None if there is none.
+    least_dispersion: ClassVar[float | None] = None
     link_label: ClassVar[str]
     ratio_label: ClassVar[str | None] = None  # what exp(a difference in the link) is called
 
@@ -82,6 +88,10 @@ class Family(ABC):
         return self.score(response, eta.astype(np.float64, copy=False), weights)
 
     @abstractmethod
+    def loss(self, response: Response, weights: Floats) -> Loss:
+        """``score`` for compiled code."""
+
+    @abstractmethod
     def information(self, response: Response, eta: Floats, weights: Floats) -> Information:
         """At one model's vectors of eta and weights."""
 
@@ -99,7 +109,7 @@ class Family(ABC):
         """It has a parameter that is to be estimated."""
         return False
 
-    def tuned(self, response: Response, link: Floats) -> "Family":
+    def tuned(self, response: Response, link: Floats) -> Family:
         """With that parameter at its best for this (rows, 1) link."""
         return self
 
@@ -111,8 +121,14 @@ class Family(ABC):
     def description(self) -> str:
         return self.name
 
-    def simulate(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
-        """New observations, for the families that have intervals for them."""
+    def evident_weight_type(self, y: Floats, weights: Floats) -> str | None:
+        """What the weights must mean, if the data leave no doubt."""
+        return None
+
+    def simulate(
+        self, mean: Floats, dispersion: Floats, weight: float, rng: np.random.Generator
+    ) -> Floats:
+        """New observations of this precision weight, for the families with intervals for them."""
         raise NotImplementedError
 
     def null_link(self, response: Response) -> Floats:

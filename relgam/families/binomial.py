@@ -1,5 +1,8 @@
 """Binary outcomes."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +12,9 @@ from relgam.families.measures import MeanLoss, Measure, RankScore
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.errors import quoted
+
+if TYPE_CHECKING:
+    from relgam.families.losses import Loss
 
 CV_CLIP = 1e-5  # cross-validation keeps probabilities this far from 0 and 1, as R does
 CV_CLIP_OF_SHARE = 1e-3  # but well below the share of a rare class
@@ -78,6 +84,11 @@ class Binomial(RowFamily):
         found = np.empty(len(eta)), np.empty_like(eta)
         score_kernels.binomial(response.y, eta, weights, *found)
         return found
+
+    def loss(self, response: Response, weights: Floats) -> Loss:
+        from relgam.families.losses import BinomialLoss
+
+        return BinomialLoss(response.y, weights)
 
     def curvature(self, response: Response, eta: Floats) -> Floats:
         odds = np.exp(-np.abs(eta))

@@ -1,5 +1,8 @@
 """Survival times: right-censored, or as (start, stop] rows."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +14,9 @@ from relgam.families.partial_likelihood import Breslow, Efron, Risks
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, spans
 from relgam.runtime.errors import listing, quoted
+
+if TYPE_CHECKING:
+    from relgam.families.losses import Loss
 
 STATUS_NAMES, START_NAMES = ("status", "event"), ("start", "tstart", "entry")
 TIES = {"breslow": Breslow, "efron": Efron}
@@ -138,6 +144,11 @@ class Cox(Family):
         found = np.empty(len(eta)), np.empty_like(eta[: len(eta) * wants_gradient])
         score_kernels.breslow(response.y, response.risk_sets.leave, eta, weights, *found)
         return None if np.isnan(found[0]).any() else found
+
+    def loss(self, response: Response, weights: Floats) -> Loss:
+        from relgam.families.cox_loss import CoxLoss
+
+        return CoxLoss.of(response.risk_sets, weights, self.ties == "efron")
 
     def information(self, response: Response, eta: Floats, weights: Floats) -> Information:
         likelihood = self.likelihood_at(response, eta[None], weights[None])

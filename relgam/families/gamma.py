@@ -1,5 +1,8 @@
 """Positive amounts, whose sd is in proportion to their mean."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +11,9 @@ from relgam.families.base import Outcome, bounded_exp
 from relgam.families.log_link import LogLinkFamily
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Floats
+
+if TYPE_CHECKING:
+    from relgam.families.losses import Loss
 
 
 class Gamma(LogLinkFamily):
@@ -35,11 +41,18 @@ class Gamma(LogLinkFamily):
         gradient = bounded_exp(log_ratio) - 1
         return 2 * np.abs(gradient - log_ratio), gradient
 
+    def loss(self, response: Response, weights: Floats) -> Loss:
+        from relgam.families.losses import GammaLoss
+
+        return GammaLoss(response.log_y, weights)
+
     def curvature(self, response: Response, eta: Floats) -> Floats:
         return bounded_exp(response.log_y - eta)
 
     def working_weights(self, response: Response, eta: Floats) -> Floats:
         return np.ones_like(eta)
 
-    def simulate(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
-        return rng.gamma(1 / dispersion, mean * dispersion)
+    def simulate(
+        self, mean: Floats, dispersion: Floats, weight: float, rng: np.random.Generator
+    ) -> Floats:
+        return rng.gamma(weight / dispersion, mean * dispersion / weight)

@@ -1,12 +1,19 @@
 """Continuous outcomes."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from relgam.families.base import Outcome, RowFamily
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Floats
+
+if TYPE_CHECKING:
+    from relgam.families.losses import Loss
 
 
 class Gaussian(RowFamily):
@@ -34,7 +41,7 @@ class Gaussian(RowFamily):
         shift = self.null_intercept(response)
         centred = response.y - response.offset - shift
         scale = float(np.sqrt(response.shares @ centred**2))
-        return Response(centred / scale, response.weights, np.zeros(len(centred))), shift, scale
+        return replace(response, y=centred / scale, offset=np.zeros(len(centred))), shift, scale
 
     def mean(self, eta: Floats) -> Floats:
         return eta
@@ -46,8 +53,15 @@ class Gaussian(RowFamily):
         residual = response.y - eta
         return residual * residual, residual
 
+    def loss(self, response: Response, weights: Floats) -> Loss:
+        from relgam.families.losses import GaussianLoss
+
+        return GaussianLoss(response.y, weights)
+
     def curvature(self, response: Response, eta: Floats) -> Floats:
         return np.ones_like(eta)
 
-    def simulate(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
-        return rng.normal(mean, np.sqrt(dispersion))
+    def simulate(
+        self, mean: Floats, dispersion: Floats, weight: float, rng: np.random.Generator
+    ) -> Floats:
+        return rng.normal(mean, np.sqrt(dispersion / weight))

@@ -1,5 +1,8 @@
 """Counts that vary more than Poisson's."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 import numbers
 from dataclasses import dataclass
 
@@ -9,6 +12,9 @@ from relgam.families.base import WIDEST_OFFSET
 from relgam.families.log_link import LogLinkFamily, poisson_counts
 from relgam.families.response import Response
 from relgam.runtime.arrays import Floats
+
+if TYPE_CHECKING:
+    from relgam.families.losses import Loss
 
 TINY = 1e-200
 LEAST_THETA, MOST_THETA = 1e-4, 1e6  # of an estimate; the greatest is as good as Poisson
@@ -37,6 +43,7 @@ class NegativeBinomial(LogLinkFamily):
 
     name = "negative_binomial"
     models = "counts"
+    least_dispersion = 1.0
     link_label = "log rate"
     ratio_label = "rate ratio"
     loss_label = "Negative Binomial Deviance"
@@ -67,7 +74,7 @@ class NegativeBinomial(LogLinkFamily):
     def _theta(self) -> float:
         return self.theta or 1.0  # until there is an estimate
 
-    def tuned(self, response: Response, link: Floats) -> "NegativeBinomial":
+    def tuned(self, response: Response, link: Floats) -> NegativeBinomial:
         from scipy.optimize import brentq
         from scipy.special import digamma
 
@@ -100,6 +107,11 @@ class NegativeBinomial(LogLinkFamily):
         second = theta * np.log1p(gap / (least + theta))
         return 2 * np.abs(first - second), theta * (y - mean) / (mean + theta)
 
+    def loss(self, response: Response, weights: Floats) -> Loss:
+        from relgam.families.losses import NegativeBinomialLoss
+
+        return NegativeBinomialLoss(response.y, self._theta, weights)
+
     def curvature(self, response: Response, eta: Floats) -> Floats:
         return (
             self.working_weights(response, eta)
@@ -111,5 +123,8 @@ class NegativeBinomial(LogLinkFamily):
         mean = self.mean(eta)
         return self._theta * (mean / (mean + self._theta))
 
-    def simulate(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
-        return poisson_counts(rng.gamma(self._theta, mean / self._theta), rng)
+    def simulate(
+        self, mean: Floats, dispersion: Floats, weight: float, rng: np.random.Generator
+    ) -> Floats:
+        rows = weight / dispersion  # it is a mean of this many counts
+        return poisson_counts(rng.gamma(self._theta * rows, mean / self._theta), rng) / rows

@@ -1,6 +1,6 @@
 """The outcome, before and after a family has checked it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from relgam.families.risk_sets import RiskSets
 from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.caching import cached_property
+
+WEIGHT_TYPES = ("frequency", "precision", "sampling")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +57,17 @@ class Response:
     time: Floats | None = None
     start: Floats | None = None  # a row is at risk after this
     stratum: Ints | None = None
+    # Totals have a row of successes beside one of failures: the user's row, and the count.
+    source: Ints | None = None
+    tally: Floats | None = None  # it is a factor of the weight
+    weight_type: str | None = None  # None if nothing tells
 
     def take(self, rows: Array | slice) -> "Response":
-        columns = (getattr(self, field.name) for field in fields(self))
-        taken: list[Any] = [None if column is None else column[rows] for column in columns]
-        return Response(*taken)
+        columns = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        taken: dict[str, Any] = {
+            name: column[rows] for name, column in columns.items() if isinstance(column, np.ndarray)
+        }
+        return replace(self, **taken)
 
     def eta(self, link: Floats) -> Floats:
         """A (rows, lambdas) link as a (lambdas, rows) array, with the offset."""
@@ -76,10 +84,30 @@ class Response:
         return self.weights / self.weights.sum()
 
     @cached_property
+    def row_weights(self) -> Floats:
+        """The user's own, without the tallies."""
+        return self.weights if self.tally is None else self.weights / self.tally
+
+    @cached_property
+    def repeats_rows(self) -> bool:
+        """The weights are frequencies. Unless we are told, whole numbers are taken to be."""
+        if self.weight_type is not None:
+            return self.weight_type == "frequency"
+        return bool((self.row_weights == np.rint(self.row_weights)).all())
+
+    @cached_property
+    def kish_size(self) -> float:
+        """The size of an unweighted sample that would give as precise a mean."""
+        return float(self.weights.sum() / (self.shares @ self.row_weights))
+
+    @cached_property
     def size(self) -> float:
-        """The number of observations: whole-number weights count as repeated rows."""
-        repeats = bool((self.weights == np.rint(self.weights)).all())
-        return float(self.weights.sum()) if repeats else float(len(self.y))
+        """The number of observations. Each trial of a total is one."""
+        if self.repeats_rows:
+            return float(self.weights.sum())
+        if self.weight_type == "sampling":
+            return self.kish_size
+        return float(len(self.y) if self.tally is None else self.tally.sum())
 
     @cached_property
     def risk_sets(self) -> RiskSets:

@@ -31,7 +31,7 @@ class RiskSets:
         self.stratum: Ints = keys // room
         self.enter: Ints = np.searchsorted(keys, starts, side="right")
         self.leave: Ints = np.searchsorted(keys, ends, side="right")
-        self._has_late_entry = start is not None
+        self.has_late_entry = start is not None
 
     def rows_at_risk(self) -> Ints:
         entered, left = (
@@ -54,7 +54,7 @@ class RiskSets:
         """Sums over the rows at risk at each time."""
         from relgam.families import risk_kernels
 
-        kernel = risk_kernels.at_risk_by_tree if self._has_late_entry else risk_kernels.at_risk
+        kernel = risk_kernels.at_risk_by_tree if self.has_late_entry else risk_kernels.at_risk
         out = np.zeros((len(of_rows), len(self.times)))
         kernel(np.ascontiguousarray(of_rows), self.enter, self.leave, self.stratum, out)
         return out
@@ -63,7 +63,7 @@ class RiskSets:
         """For each row, the sum over the times at which it is at risk."""
         from relgam.families import risk_kernels
 
-        kernel = risk_kernels.lived_by_tree if self._has_late_entry else risk_kernels.lived
+        kernel = risk_kernels.lived_by_tree if self.has_late_entry else risk_kernels.lived
         out = np.zeros((len(of_times), len(self.enter)))
         kernel(np.ascontiguousarray(of_times), self.enter, self.leave, self.stratum, out)
         return out

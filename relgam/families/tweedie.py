@@ -1,5 +1,8 @@
 """Amounts with exact zeros."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 import numbers
 from dataclasses import dataclass
 
@@ -9,6 +12,9 @@ from relgam.families.base import bounded_exp
 from relgam.families.log_link import LogLinkFamily, poisson_counts
 from relgam.families.response import Response
 from relgam.runtime.arrays import Floats
+
+if TYPE_CHECKING:
+    from relgam.families.losses import Loss
 
 
 @dataclass(frozen=True)
@@ -57,8 +63,16 @@ class Tweedie(LogLinkFamily):
     def row_terms(self, response: Response, eta: Floats) -> tuple[Floats, Floats]:
         pull, push = self._parts(response, eta)
         low, high = self.power - 1, 2 - self.power
-        saturated = np.exp(high * response.log_y) * (response.y > 0) / (low * high)
-        return 2 * (pull / low + push / high - saturated), pull - push
+        return 2 * (pull / low + push / high - self._saturated(response)), pull - push
+
+    def _saturated(self, response: Response) -> Floats:
+        low, high = self.power - 1, 2 - self.power
+        return np.exp(high * response.log_y) * (response.y > 0) / (low * high)
+
+    def loss(self, response: Response, weights: Floats) -> Loss:
+        from relgam.families.losses import TweedieLoss
+
+        return TweedieLoss(response.y, self._saturated(response), self.power, weights)
 
     def curvature(self, response: Response, eta: Floats) -> Floats:
         pull, push = self._parts(response, eta)
@@ -70,8 +84,10 @@ class Tweedie(LogLinkFamily):
     def _parts(self, response: Response, eta: Floats) -> tuple[Floats, Floats]:
         return response.y * bounded_exp((1 - self.power) * eta), bounded_exp((2 - self.power) * eta)
 
-    def simulate(self, mean: Floats, dispersion: Floats, rng: np.random.Generator) -> Floats:
+    def simulate(
+        self, mean: Floats, dispersion: Floats, weight: float, rng: np.random.Generator
+    ) -> Floats:
         """A Poisson count of Gamma amounts."""
-        low, high = self.power - 1, 2 - self.power
+        low, high, dispersion = self.power - 1, 2 - self.power, dispersion / weight
         counts = poisson_counts(mean**high / (dispersion * high), rng)
         return rng.gamma(counts * high / low, dispersion * low * mean**low)

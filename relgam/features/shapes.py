@@ -74,6 +74,14 @@ class Shapes(ABC):
         """Values of its input at which a column may turn sharply, so that plots must visit them."""
         return np.zeros(0)
 
+    def tied_values(self, column: int) -> Floats:
+        """Values of its input that have an effect of their own, apart from the curve."""
+        return np.zeros(0)
+
+    def without_detail(self) -> "Shapes":
+        """Without those effects."""
+        return self
+
     def take(self, which: Array) -> Self:
         return type(self)(*(getattr(self, field.name)[which] for field in fields(self)))
 

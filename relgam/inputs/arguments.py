@@ -1,7 +1,15 @@
 """The user's arguments as they were given, in groups that say where each one goes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
+
+Group = TypeVar("Group")
+
+
+def picked(group: type[Group], given: Mapping[str, Any]) -> Group:
+    """One of the groups below, from arguments by name."""
+    return group(**{name: given[name] for name in group.__annotations__})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -10,6 +18,7 @@ class DataArguments:
     y: Any
     family: Any
     weights: Any
+    weight_type: Any
     offset: Any
     strata: Any
     missing: Any

@@ -1,13 +1,14 @@
 """Everything that a call to rgam or cv_rgam was given, checked and in plain form."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from relgam.inputs import scalars, vectors
-from relgam.inputs.arguments import DataArguments, FoldArguments, ModelArguments, RunArguments
+from relgam.inputs.arguments import DataArguments, FoldArguments, ModelArguments, RunArguments, picked
 from relgam.inputs.folds import Folds, Split, choose_folds, read_splits
 from relgam.inputs.limits import Size
 from relgam.inputs.observations import Data, Observations, read_observations
@@ -53,6 +54,20 @@ class Job:
     @property
     def row_folds(self) -> Ints:
         return self.folds.codes[self.data.rows]
+
+
+def job_of_call(
+    arguments: Mapping[str, Any], fewest_folds: int, tuning: bool, keep: bool = False
+) -> Job:
+    """From the arguments of rgam or cv_rgam, by name."""
+    return check_job(
+        picked(DataArguments, arguments),
+        picked(FoldArguments, {**arguments, "splits": None, "fewest": fewest_folds}),
+        picked(ModelArguments, arguments),
+        picked(RunArguments, arguments),
+        tuning,
+        keep,
+    )
 
 
 def check_job(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from relgam.additive.bins import bins_for
-from relgam.additive.curves import functions_for
+from relgam.additive.bases import functions_for
 from relgam.families.base import Family
 from relgam.lasso.glmnet.core import MAX_CELLS, MAX_SURVIVAL_ROWS
 from relgam.lasso.gram import FEWEST_ROWS_PER_COLUMN
@@ -48,7 +48,7 @@ class Size:
             self._solving(family, self.linear, self.folds), self._solving(family, width, 0)
         )
         solving = max(
-            solving, self.is_adaptive * (0.5 * rows + 4 * min(rows / 3, 256) * 24) * self.linear
+            solving, self.is_adaptive * (0.75 * rows + 4 * bins_for(rows) * functions_for(rows)) * self.linear
         )
         # Cox scores need every row's link; the others work through blocks of rows.
         scored = rows if family.has_survival else min(rows / self.folds, 700)

@@ -7,7 +7,7 @@ import numpy as np
 
 from relgam.families import FAMILIES
 from relgam.families.base import Family
-from relgam.families.response import Response
+from relgam.families.response import WEIGHT_TYPES, Response
 from relgam.inputs import scalars, vectors
 from relgam.inputs.arguments import DataArguments
 from relgam.inputs.blank_rows import BlankRows
@@ -17,6 +17,8 @@ from relgam.inputs.schema import Schema, learn_schema
 from relgam.inputs.strata import learn_strata
 from relgam.inputs.tables import as_table
 from relgam.runtime.arrays import Array, Floats, Ints
+
+FEWEST_REPEATS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,19 @@ def read_family(value: Any) -> Family:
     )
 
 
+def _weight_type(given: Any, family: Family, y: Floats, weights: Floats) -> str | None:
+    if given is None:
+        return family.evident_weight_type(y, weights)
+    if scalars.choice(given, "weight_type", WEIGHT_TYPES) == "frequency" and (
+        weights.sum() < min(len(weights), FEWEST_REPEATS)
+    ):
+        raise ValueError(
+            f"weights add up to {weights.sum():.3g}, but weight_type='frequency' takes their sum "
+            "for the number of observations; pass the counts, or use 'sampling' or 'precision'"
+        )
+    return str(given)
+
+
 def read_observations(given: DataArguments) -> Observations:
     family = read_family(given.family)
     refuses_gaps = scalars.choice(given.missing, "missing", ("indicator", "error")) == "error"
@@ -95,7 +110,17 @@ def read_observations(given: DataArguments) -> Observations:
     own_weights = weights[rows] if outcome.counts is None else weights[rows] * outcome.counts
     own_offset = np.zeros(len(rows)) if offset is None else offset[rows]
     family.check_offset(own_offset)
-    response = Response(outcome.y, own_weights, own_offset, outcome.time, outcome.start, stratum)
+    response = Response(
+        y=outcome.y,
+        weights=own_weights,
+        offset=own_offset,
+        time=outcome.time,
+        start=outcome.start,
+        stratum=stratum,
+        source=outcome.source,
+        tally=outcome.counts,
+        weight_type=_weight_type(given.weight_type, family, outcome.y, own_weights),
+    )
     if flaw := family.flaw(response):
         among = f" in the {count} row(s) of positive weight" * (count < n_rows)
         raise ValueError(f"{flaw}{among}, so there is nothing to model; check y, or add rows")

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from relgam.features.linear import MARGIN
 from relgam.inputs import scalars
 from relgam.inputs.settings import as_keys
 from relgam.inputs.text import level_codes, level_name
 from relgam.model.reading import Reading
 from relgam.model.spreads import MEDIAN
-from relgam.runtime.arrays import Floats
-from relgam.runtime.errors import quoted
+from relgam.runtime.arrays import Bools, Floats
+from relgam.runtime.errors import quoted, warn
 
 Pair = tuple[float, float]  # as the model reads values: a level is its code, and a gap is NaN
 
@@ -23,6 +24,7 @@ class Comparison:
     start: float | str
     end: float | str
     effects: Floats  # on the link, in each draw
+    leaves_out_detail: bool
 
 
 def compare(reading: Reading, values: Any) -> list[Comparison]:
@@ -43,22 +45,42 @@ def compare(reading: Reading, values: Any) -> list[Comparison]:
         pairs = _named_pairs(reading, j, named[j]) if j in named else _usual_pairs(reading, j)
         if not pairs:
             continue
-        ends = sum(_term_at(reading, t, j, np.ravel(pairs)) for t in [j, *joint.get(j, [])])
-        for (start, end), effects in zip(pairs, np.diff(ends, axis=0)[::2], strict=True):
-            found.append(
-                Comparison(
-                    schema.names[j], _label(reading, j, start), _label(reading, j, end), effects
-                )
-            )
+        # A quartile may happen to be a tied value, whose own effect would swamp the trend.
+        has_detail = j in named
+        terms = [j, *joint.get(j, [])]
+        ends = sum(_term_at(reading, t, j, np.ravel(pairs), has_detail) for t in terms)
+        effects = np.diff(ends, axis=0)[::2]
+        if j in named and not schema.levels[j]:
+            effects[_check_range(reading, j, np.array(pairs), effects)] = np.nan
+        leaves_out_detail = not has_detail and len(reading.tied_values(j)) > 0
+        for (start, end), own in zip(pairs, effects, strict=True):
+            labels = _label(reading, j, start), _label(reading, j, end)
+            found.append(Comparison(schema.names[j], *labels, own, leaves_out_detail))
     return found
 
 
-def _term_at(reading: Reading, term: int, feature: int, values: Floats) -> Floats:
+def _check_range(reading: Reading, j: int, pairs: Floats, effects: Floats) -> Bools:
+    """Warn of values beyond the data; returns the pairs for which the model has no answer."""
+    low, high = reading.training.spreads.quantiles[j, [0, -1]]
+    excess = np.nan_to_num(np.maximum(low - pairs, pairs - high)).max(axis=1)
+    is_beyond = excess > 1e-6 * (high - low)
+    is_held = reading.is_bounded(j) & (excess > MARGIN * (high - low))
+    is_unknown = is_beyond & (is_held | ~effects.any(axis=1)) & (pairs[:, 0] != pairs[:, 1])
+    if is_beyond.any():
+        outcome = "is unknown, and given as NaN" if is_unknown.any() else "is an extrapolation"
+        warn(
+            f"values goes beyond the data for {reading.names[j]!r}, which run from {low:g} to "
+            f"{high:g}, so the effect there {outcome}; name values within that range"
+        )
+    return is_unknown
+
+
+def _term_at(reading: Reading, term: int, feature: int, values: Floats, detail: bool) -> Floats:
     columns = [
         values if j == feature else np.full(len(values), _usual_value(reading, j))
         for j in reading.features(term)
     ]
-    return reading.centred(term, np.column_stack(columns))
+    return reading.centred(term, np.column_stack(columns), detail)
 
 
 def _levels(reading: Reading, j: int) -> list[float]:

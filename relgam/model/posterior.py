@@ -6,12 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
+from relgam.additive.parts.base import Piece
+from relgam.additive.parts.levels import LevelsPiece
 from relgam.features.linear import LinearColumns
-from relgam.model.pieces import CURVE, DETAIL, Piece, Pieces
+from relgam.model.feature_sets import FeatureSet, find_sets
+from relgam.model.pieces import Pieces
 from relgam.model.reading import Reading
 from relgam.model.summaries import Baseline
 from relgam.model.training import Training
 from relgam.runtime.arrays import Bools, Floats, Ints, require, require_floats, require_ints
+
+HIGHEST_R_HAT, FEWEST_EFFECTIVE = 1.05, 100
+FIRM_SET, FIRM_FEATURE = 0.95, 0.9
+# A table is wide with this many features, and with fewer rows than this for each.
+WIDE_FEATURES, WIDE_ROWS_PER_FEATURE = 30, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +28,11 @@ class Convergence:
 
     r_hat: float
     effective_draws: float
-    worst: str  # what has that R-hat
+    unsettled: tuple[int, ...]  # features, the worst first
+
+    @property
+    def is_settled(self) -> bool:
+        return self.r_hat <= HIGHEST_R_HAT and self.effective_draws >= FEWEST_EFFECTIVE
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +42,9 @@ class PosteriorState:
     pieces: Pieces
     unit: float  # of the pieces, on the link's scale
     constants: Floats  # each draw's link for the average training row, chain after chain
-    dispersions: Floats
+    dispersions: Floats  # of a row of weight 1
     importances: Floats
+    stand_ins: Ints  # (pairs, 2): features that are alike enough to take each other's place
     chains: int
     convergence: Convergence
     baseline: Baseline | None  # with a draw in the place of each lambda
@@ -45,6 +58,8 @@ class PosteriorState:
         for values in (self.constants, self.dispersions):
             require_floats(values, (count,), "draws", largest=np.inf)
         require_floats(self.importances, (len(schema),), "importances")
+        require_ints(self.stand_ins, (len(self.stand_ins), 2), 0, len(schema), "pairs of features")
+        require(all(0 <= j < len(schema) for j in self.convergence.unsettled), "diagnostics")
         require(self.chains > 0 and (self.dispersions > 0).all() and 0 < self.unit < 1e150, "draws")
         require_ints(self.baseline_draws, (self.baseline_draws.size,), 0, count, "draws")
         require((self.baseline is not None) == self.training.family.has_survival, "baseline hazard")
@@ -60,11 +75,11 @@ class PosteriorReading(Reading):
 
     @cached_property
     def probabilities(self) -> Floats:
-        return self._share_of_draws(np.ones(len(self.state.pieces.sizes), dtype=bool))
+        return self._share_of_draws(bending_only=False)
 
     @cached_property
     def bend_probabilities(self) -> Floats:
-        return self._share_of_draws(np.isin(self.state.pieces.sizes[:, 0], (CURVE, DETAIL)))
+        return self._share_of_draws(bending_only=True)
 
     @cached_property
     def kinds(self) -> list[str]:
@@ -75,29 +90,82 @@ class PosteriorReading(Reading):
     def importances(self) -> Floats:
         return self.state.importances
 
+    def inclusion(self, features: Ints) -> Bools:
+        """Whether each of these is in each draw."""
+        columns, draws = self.state.pieces.presence()
+        place = np.full(len(self.names), len(features))
+        place[features] = np.arange(len(features))
+        is_in = np.zeros((len(features) + 1, self.count), dtype=bool)
+        is_in[place[self.linear.feature[columns]], draws] = True
+        return is_in[:-1]
+
+    def feature_sets(self, level: float) -> list[FeatureSet]:
+        return find_sets(self.probabilities, self.inclusion, self.state.stand_ins, level)
+
+    @cached_property
+    def shared_sets(self) -> list[FeatureSet]:
+        """The firm sets in which no one feature is firm."""
+        return [own for own in self.feature_sets(FIRM_SET) if len(own.features) > 1]
+
+    @property
+    def kept(self) -> list[int]:
+        """Those in most draws. A firm set without one is shown by its likeliest feature."""
+        return sorted({*super().kept, *(own.features[0] for own in self.shared_sets)})
+
+    @cached_property
+    def has_doubtful_band(self) -> Bools:
+        """Among many features a weak term is mostly left out, so its band hugs 0 too closely."""
+        count = len(self.names)
+        is_wide = count >= max(WIDE_FEATURES, self.training.rows / WIDE_ROWS_PER_FEATURE)
+        return is_wide & (self.probabilities <= FIRM_FEATURE)
+
     def title(self, term: int) -> str:
         bends = f", bends {self.bend_probabilities[term]:.2f}" * bool(len(self.corners(term)))
-        return f"in {self.probabilities[term]:.2f}{bends}"
+        doubt = "; band doubtful" * bool(self.has_doubtful_band[term])
+        return f"in {self.probabilities[term]:.2f}{bends}{doubt}"
 
     def corners(self, feature: int) -> Floats:
-        linear = self.linear
-        found = [
-            p.knots * linear.scale[p.column] + linear.centre[p.column]
-            for p in self._pieces(feature)
-        ]
+        return self._knots([p for p in self._pieces(feature) if not p.is_detail])
+
+    def tied_values(self, feature: int) -> Floats:
+        likely = self.count / 2
+        return self._knots([p for p in self._pieces(feature) if p.is_detail and len(p.draws) > likely])
+
+    def is_bounded(self, feature: int) -> bool:
+        return True
+
+    def _knots(self, pieces: list[Piece]) -> Floats:
+        found = [p.knots * self.linear.scale[p.column] + self.linear.centre[p.column] for p in pieces]
         return np.concatenate([np.zeros(0), *found])
 
-    def centred(self, term: int, values: Floats) -> Floats:
+    def centred(self, term: int, values: Floats, detail: bool = True) -> Floats:
         draws = np.zeros((len(values), self.count))
-        self.add_draws(term, values[:, 0], draws)
+        self.add_draws(term, values[:, 0], draws, detail)
         return draws
 
-    def add_draws(self, term: int, values: Floats, out: Floats) -> None:
+    def add_draws(self, term: int, values: Floats, out: Floats, detail: bool = True) -> None:
         for piece in self._pieces(term):
             own = slice(None) if len(piece.draws) == self.count else piece.draws
-            out[:, own] += piece.at(
-                self.linear, values, self.state.unit * piece.coefs.astype(np.float64)
-            )
+            # At a gap, detail adds only the constant that centres it.
+            read = values if detail or not piece.is_detail else np.full(len(values), np.nan)
+            out[:, own] += piece.at(self.linear, read, self.state.unit * piece.coefs.astype(np.float64))
+
+    def add_ignorance(self, term: int, values: Floats, out: Floats) -> None:
+        """Spread the draws at a new level or an unexpected gap, as the term is spread elsewhere."""
+        schema = self.training.schema
+        is_new_gap = np.isnan(values) & (schema.gaps[term] == 0)
+        is_unknown = is_new_gap | (values < 0) if schema.levels[term] else is_new_gap
+        if not is_unknown.any():
+            return
+        from scipy.special import ndtri
+
+        sds = np.full(self.count, self.importances[term] * (not schema.levels[term]))
+        for piece in self._pieces(term):
+            if isinstance(piece, LevelsPiece):
+                effects = self.state.unit * piece.coefs[:, 1:].astype(np.float64)
+                sds[piece.draws] = effects.std(axis=1, ddof=1) * (1 + 1 / effects.shape[1]) ** 0.5
+        ranks = np.random.default_rng(term).permutation(self.count)
+        out[is_unknown] += sds * ndtri((ranks + 0.5) / self.count)
 
     def mean(self, term: int, values: Floats) -> Floats:
         total = np.zeros(len(values))
@@ -113,10 +181,7 @@ class PosteriorReading(Reading):
             *np.searchsorted(self.linear.feature, [feature, feature + 1])
         )
 
-    def _share_of_draws(self, counted: Bools) -> Floats:
-        pieces = self.state.pieces
-        features = np.repeat(self.linear.feature[pieces.sizes[:, 1]], pieces.sizes[:, 4])
-        pairs = np.unique(
-            (features * self.count + pieces.draws)[np.repeat(counted, pieces.sizes[:, 4])]
-        )
+    def _share_of_draws(self, bending_only: bool) -> Floats:
+        columns, draws = self.state.pieces.presence(bending_only)
+        pairs = np.unique(self.linear.feature[columns] * self.count + draws)
         return np.bincount(pairs // self.count, minlength=len(self.names)) / self.count

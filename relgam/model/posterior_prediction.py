@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from relgam.families.base import bounded_exp
+from relgam.inputs import vectors
 from relgam.model import prediction
+from relgam.model.intervals import mean_and_interval, tail_shares
 from relgam.model.posterior import PosteriorReading
 from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, spans
 from relgam.runtime.memory import require_memory
@@ -17,6 +19,7 @@ SIMULATED = 8000  # new observations for each row
 class NewRows:
     def __init__(self, reading: PosteriorReading, xnew: Any, newoffset: Any) -> None:
         self.reading, self.state, self.training = reading, reading.state, reading.training
+        self._xnew = xnew
         self.features = np.flatnonzero(reading.probabilities)
         self.values = self.training.schema.read(xnew, self.features, used=np.array(reading.kept))
         self.offset = prediction.read_offset(self.training, xnew, newoffset, len(self.values))
@@ -28,27 +31,51 @@ class NewRows:
                 for k, j in enumerate(self.features.tolist())
             )
             return sum(terms, self.reading.constant + self.offset)
-        means = np.concatenate([np.zeros(0), *(d.mean(axis=1) for d in self._draws(kind))])
+        blocks = (self._on_scale(link, kind).mean(axis=1) for _, link in self._links())
+        means = np.concatenate([np.zeros(0), *blocks])
         return np.array(self.training.classes)[1 * (means > 0.5)] if kind == "class" else means
 
-    def interval(self, kind: str, level: float) -> Floats:
+    def interval(self, kind: str, level: float, weights: Any) -> Floats:
         """The estimate, the lower end and the upper, as columns."""
-        found, shares = [np.zeros((0, 3))], [(1 - level) / 2, (1 + level) / 2]
-        rng, repeats = np.random.default_rng(0), -(-SIMULATED // self.reading.count)
-        for draws in self._draws(kind):
+        weights, found = self._weights(kind, weights), np.empty((len(self.values), 3))
+        rng = np.random.default_rng(0)
+        for rows, link in self._links():
+            means = self._on_scale(link, kind).mean(axis=1)
+            for k, j in enumerate(self.features.tolist()):
+                self.reading.add_ignorance(j, self.values[rows, k], link)
+            draws = self._on_scale(link, kind)
             if kind == "observation":
-                dispersions, family = np.tile(self.state.dispersions, repeats), self.training.family
-                simulated = (
-                    family.simulate(np.tile(row, repeats), dispersions, rng) for row in draws
-                )
-                ends = np.array(
-                    [np.quantile(row, shares, method="inverted_cdf") for row in simulated]
-                )
+                pairs = zip(draws, weights[rows], strict=True)
+                found[rows, 1:] = [self._observed_ends(*pair, level, rng) for pair in pairs]
             else:
-                with np.errstate(invalid="ignore"):  # between two infinite risks
-                    ends = np.quantile(draws, shares, axis=1).T
-            found.append(np.column_stack([draws.mean(axis=1), ends]))
-        return np.vstack(found)
+                found[rows] = mean_and_interval(draws, level)
+            found[rows, 0] = means
+        return found
+
+    def _weights(self, kind: str, given: Any) -> Floats:
+        if given is None:
+            return np.ones(len(self.values))
+        if kind != "observation":
+            raise ValueError(
+                f"weights applies only to type='observation', since the {kind} does not depend on "
+                "a row's weight; drop it, or pass that type"
+            )
+        vectors.require_same_order({"xnew": self._xnew, "weights": given})
+        weights = vectors.read_offset(given, "weights", len(self.values))
+        if (wrong := (weights < 1e-15) | (weights > 1e15)).any():
+            raise ValueError(
+                f"weights holds {weights[wrong][0]:g}, but an observation's weight must be "
+                "positive, from 1e-15 to 1e15; correct or drop such rows"
+            )
+        return weights
+
+    def _observed_ends(
+        self, means: Floats, weight: float, level: float, rng: np.random.Generator
+    ) -> Floats:
+        repeats = -(-SIMULATED // len(means))
+        dispersions = np.tile(self.state.dispersions, repeats)
+        simulated = self.training.family.simulate(np.tile(means, repeats), dispersions, weight, rng)
+        return np.quantile(simulated, tail_shares(level), method="inverted_cdf")
 
     def survival(self, xnew: Any, times: Any, strata: Any) -> Floats:
         baseline, times = prediction.survival_times(self.training, self.state.baseline, times)
@@ -57,17 +84,21 @@ class NewRows:
             32.0 * len(codes) * len(times), "the survival curves", "pass fewer times or rows"
         )
         own = self.state.baseline_draws
-        links = np.vstack([np.zeros((0, len(own))), *(d[:, own] for d in self._draws("link"))])
+        links = np.vstack([np.zeros((0, len(own))), *(d[:, own] for _, d in self._links())])
         total = np.zeros((len(codes), len(times)))
         for link, curve in zip(links.T, baseline.log_hazard[0].T, strict=True):
             total += np.exp(-bounded_exp(link[:, None] + baseline.at(curve, times, codes)))
         return total / len(own)
 
-    def _draws(self, kind: str) -> Iterator[Floats]:
+    def _links(self) -> Iterator[tuple[slice, Floats]]:
         """(rows, draws) arrays, a block of rows at a time."""
         for rows in spans(len(self.values), 8 * BLOCK_CELLS // self.reading.count):
             link = self.offset[rows, None] + self.state.constants
             for k, j in enumerate(self.features.tolist()):
                 self.reading.add_draws(j, self.values[rows, k], link)
-            link -= self.training.mean_offset * (kind == "risk")
-            yield link if kind == "link" else self.training.family.mean(link)
+            yield rows, link
+
+    def _on_scale(self, link: Floats, kind: str) -> Floats:
+        if kind == "link":
+            return link
+        return self.training.family.mean(link - self.training.mean_offset if kind == "risk" else link)

@@ -1,11 +1,14 @@
 """One model, term by term: what predictions by term, contrasts and plots are made from."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from relgam.features.linear import GAP, LinearColumns
+from relgam.features.shapes import Shapes
 from relgam.model.coefficients import Coefficients
 from relgam.model.state import FitState
 from relgam.model.training import Training
@@ -30,8 +33,23 @@ class Reading(ABC):
         """Each term's sd on the training rows."""
 
     @abstractmethod
-    def centred(self, term: int, values: Floats) -> Floats:
-        """A (rows, draws) array, at rows that give the values of the term's own features."""
+    def centred(self, term: int, values: Floats, detail: bool = True) -> Floats:
+        """A (rows, draws) array, at rows that give the values of the term's own features.
+
+        Without ``detail``, tied values lose their own effects, and lie on the curve.
+        """
+
+    @abstractmethod
+    def corners(self, feature: int) -> Floats:
+        """Values of the feature at which its curve may turn sharply."""
+
+    @abstractmethod
+    def tied_values(self, feature: int) -> Floats:
+        """Those that have effects of their own."""
+
+    @abstractmethod
+    def is_bounded(self, feature: int) -> bool:
+        """Whether it is held near its training range."""
 
     def mean(self, term: int, values: Floats) -> Floats:
         return self.centred(term, values).mean(axis=1)
@@ -41,10 +59,6 @@ class Reading(ABC):
 
     def title(self, term: int) -> str:
         return self.kinds[term].replace("nonlinear", "non-linear")
-
-    def corners(self, feature: int) -> Floats:
-        """Values of the feature at which its curve may turn sharply."""
-        return np.zeros(0)
 
     @property
     def kept(self) -> list[int]:
@@ -89,16 +103,29 @@ class PathReading(Reading):
     def features(self, term: int) -> tuple[int, ...]:
         return self.terms.features(term)
 
-    def centred(self, term: int, values: Floats) -> Floats:
+    def centred(self, term: int, values: Floats, detail: bool = True) -> Floats:
         columns = np.flatnonzero(self.terms.of_column == term)
         basis = self.at.basis.take(columns)
+        if not detail:
+            built = (replace(block, shapes=block.shapes.without_detail()) for block in basis.built)
+            basis = replace(basis, built=tuple(built))
         read = np.searchsorted(self.features(term), basis.features_read)
         return basis.times(values[:, read], self.at.coefs[columns])
 
     def corners(self, feature: int) -> Floats:
+        return self._marks(feature, lambda shapes, k: shapes.corners(k))
+
+    def tied_values(self, feature: int) -> Floats:
+        is_bent = self.kinds[feature] == "nonlinear"
+        return self._marks(feature, lambda shapes, k: shapes.tied_values(k)) if is_bent else np.zeros(0)
+
+    def is_bounded(self, feature: int) -> bool:
+        return bool(self.at.basis.bounded[self.linear.feature == feature].any())
+
+    def _marks(self, feature: int, of_column: Callable[[Shapes, int], Floats]) -> Floats:
         linear = self.linear
         found = [
-            block.shapes.corners(k) * linear.scale[column] + linear.centre[column]
+            of_column(block.shapes, k) * linear.scale[column] + linear.centre[column]
             for block in self.at.basis.built
             for k, column in enumerate(block.inputs[:, 0])
             if linear.feature[column] == feature

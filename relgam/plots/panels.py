@@ -6,12 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
+from relgam.model.intervals import mean_and_interval
 from relgam.model.reading import Reading
 from relgam.plots.canvas import BLUE, GREY, VERMILION
 from relgam.plots.features import FeatureAxis
 from relgam.runtime.arrays import Floats
 
 RUG_HEIGHT = 0.06
+MOST_TIES_WITH_BARS = 40
 BAND_SHARE_OF_SCALE = 0.25  # a band may widen the scale by this share of the curve's own span
 STYLES: dict[str, dict[str, Any]] = {
     "zero": {"color": GREY, "linestyle": ":", "linewidth": 1.5},
@@ -28,16 +30,19 @@ class CurvePanel:
         self, reading: Reading, term: int, feature: FeatureAxis, level: float | None
     ) -> None:
         self.feature, self.style, self.has_band = feature, STYLES[reading.kinds[term]], bool(level)
-        draws = reading.centred(term, np.append(feature.grid, feature.values)[:, None])
-        ends = np.quantile(draws, [(1 - (level or 0)) / 2, (1 + (level or 0)) / 2], axis=1)
-        self.curve, self.points = np.split(
-            np.vstack([draws.mean(axis=1), ends]), [len(feature.grid)], axis=1
-        )
+        places = np.append(feature.grid, feature.values)[:, None]
+        on_curve = mean_and_interval(reading.centred(term, places, detail=False), level or 0).T
+        self.curve = on_curve[:, : len(feature.grid)]
+        self.points = on_curve[:, len(feature.grid) :]
+        ties = reading.tied_values(term) if len(feature.grid) else np.zeros(0)
+        slack = 1e-9 * np.ptp(places[: max(len(feature.grid), 1)])
+        self.ties = ties[(ties >= places[0] - slack) & (ties <= places[len(feature.grid) - 1] + slack)]
+        self.detail = mean_and_interval(reading.centred(term, self.ties[:, None]), level or 0).T
 
     @property
     def extent(self) -> tuple[float, float]:
         """What the panel must show. A rare level and the far ends of a band have no say."""
-        shown = np.hstack([self.curve, self.points[:, ~self.feature.rare]])
+        shown = np.hstack([self.curve, self.points[:, ~self.feature.rare], self.detail])
         low, high = min(shown[0].min(), 0.0), max(shown[0].max(), 0.0)
         slack = BAND_SHARE_OF_SCALE * (high - low) + np.median(shown[2] - shown[1]) / 2
         return max(min(shown.min(), low), low - slack), min(max(shown.max(), high), high + slack)
@@ -51,6 +56,8 @@ class CurvePanel:
                     feature.grid, *self.curve[1:], color=self.style["color"], alpha=0.2, lw=0
                 )
             self._mark_cut_tails(ax)
+        if len(self.ties):
+            self._draw_detail(ax)
         if len(feature.values):
             self._draw_points(ax, middle - 0.55 * span, middle + 0.55 * span)
         ax.axhline(0, color="0.85", linewidth=0.6, zorder=0)
@@ -58,6 +65,12 @@ class CurvePanel:
         feature.mark(ax.xaxis)
         if rugplot:
             self._draw_rug(ax)
+
+    def _draw_detail(self, ax: Axes) -> None:
+        size = np.clip(25 / np.sqrt(len(self.ties)), 1.5, 4)
+        ax.plot(self.ties, self.detail[0], "o", color="0.15", markersize=size, markeredgewidth=0)
+        if self.has_band and len(self.ties) <= MOST_TIES_WITH_BARS:
+            ax.vlines(self.ties, *self.detail[1:], color="0.15", linewidth=0.6, alpha=0.6)
 
     def _draw_points(self, ax: Axes, floor: float, ceiling: float) -> None:
         places, estimates, colour = self.feature.places, self.points[0], self.style["color"]

@@ -1,202 +1,150 @@
-"""One Markov chain."""
+"""One Markov chain: its start, its warm-up, and the draws that it keeps."""
 
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from relgam.additive import kernels as part
-from relgam.additive import prior
+from relgam.additive.layout import NONE, room_for_sums
+from relgam.additive.model import link_of
+from relgam.additive.prior import Pool
 from relgam.families.cox import Cox
-from relgam.posterior import kernels as at
-from relgam.posterior.target import MOST_LINES_TOGETHER, Target, line_information
+from relgam.posterior.block import Block
+from relgam.posterior.glide import Glide
+from relgam.posterior.state import PROGRESS, TUNING, Chain, Rows
+from relgam.posterior.sweep import Phase, sweep
+from relgam.posterior.target import Target
 from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.workers import Workers
 
-SWEEPS_PER_DRAW = 2
-FEWEST_WARM_UP_SWEEPS = 150
-SCATTERING_SWEEPS = 20  # on the quadratic model alone, so that the chains start apart
-# A part that is this seldom in during the warm-up is visited only in every so many sweeps.
-SELDOM, SELDOM_PACE = 0.03, 5
-NOISE_PRIOR_ROWS, NOISE_PRIOR_SHARE = 2, 0.1  # of the pilot's variance
-NOTHING = np.zeros(0)
+APPROACHING, ADAPTING, SAMPLING = Phase(True, True), Phase(True, False), Phase(False, False)
+APPROACH_SWEEPS = 15
+ASTRAY = 20.0  # deviance for each coefficient, beyond the pilot's
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
-    """The lists and arrays have an entry for each draw."""
-
-    slots: list[Ints]  # the coefficients that are not 0
-    coefs: list[Floats]
-    constants: Floats  # the mean link
-    deviances: Floats
-    dispersions: Floats
-    log_hazards: list[Floats]  # Cox: of some draws
+class Draw:
+    slots: Ints  # the coefficients that are not 0
+    coefs: Floats
+    constant: float  # the mean link
+    deviance: float
+    dispersion: float
+    log_hazard: Floats | None  # Cox: of some draws
 
 
-def run_chain(target: Target, number: int, workers: Workers) -> Draws:
-    chain, response = Chain(target, np.random.default_rng(target.seeds[number])), target.response
-    slots, coefs, log_hazards, facts = [], [], [], np.empty((3, target.draws))
-    chain.scatter()
-    for _ in range(max(target.draws * SWEEPS_PER_DRAW // 2, FEWEST_WARM_UP_SWEEPS)):
-        workers.stop_if_cancelled()
-        chain.sweep(is_adapting=True)
-    for draw in range(target.draws):
-        workers.stop_if_cancelled()
-        for _ in range(SWEEPS_PER_DRAW):
-            chain.sweep(is_adapting=False)
-        slots.append(chain.coefs.nonzero()[0])
-        coefs.append(chain.coefs[slots[-1]])
-        link = chain.rows[at.ETA] - response.offset
-        facts[:, draw] = response.shares @ link, *chain.scalars[[at.DEVIANCE, at.DISPERSION]]
-        if isinstance(target.family, Cox) and draw % target.survival_stride == 0:
-            centred = (link - facts[0, draw])[:, None]
-            log_hazards.append(target.family.log_cumulative_hazard(response, centred))
-    return Draws(slots, coefs, facts[0], facts[1], facts[2], log_hazards)
+@dataclass(frozen=True, eq=False)
+class Position:
+    """All that a chain needs to carry on, in this process or another."""
+
+    chain: Chain
+    rng: np.random.Generator
+    draws: list[Draw] = field(default_factory=list)  # of its last stretch
 
 
-class Chain:
-    def __init__(self, target: Target, rng: np.random.Generator) -> None:
-        self.target, self.rng, self.response = target, rng, target.response
-        self.counts = (self.response.shares * self.response.size)[None]
-        self.numbers, parts = target.numbers.copy(), len(target.layout)
-        self.coefs, self.kinds = self.numbers[part.COEF], target.layout[:, part.KIND]
-        self.states, self.notes = np.zeros(parts, np.int64), np.ones((at.NOTES, parts))
-        self.rows, self.scalars = np.zeros((at.ROWS, len(target.eta))), np.zeros(at.SCALARS)
-        self.rows[at.WEIGHTS], self.scalars[at.DISPERSION] = target.weights, target.dispersion
-        self.work = np.zeros((4, 2 * target.layout[:, part.BINS].max() + 2))
-        self.log_priors, self.sweeps = prior.log_priors(target.mixing), 0
-        self.caution, self.chance = np.ones(parts), np.full(parts, 4 * SELDOM)
-        self.caution_together, self.normals = 1.0, rng.standard_normal(self.work.shape[1] + 10_000)
-        self._stand_at(target.eta)
-
-    @np.errstate(over="ignore", invalid="ignore")
-    def scatter(self) -> None:
-        target, reached = self.target, self.scalars[at.DEVIANCE]
-        for sweep in range(SCATTERING_SWEEPS):
-            self._draw_parts(np.arange(len(self.states)), 2 if sweep == 0 else 1)
-            self._draw_mixing()
-        self._stand_at(self.rows[at.ETA])
-        null = self.response.eta(target.family.null_link(self.response))[0]
-        if not self.scalars[at.DEVIANCE] <= max(self._score(null)[0], reached):
-            self.coefs[:], self.states[:] = 0.0, 0  # the quadratic model misled it
-            self._stand_at(null)
-
-    @np.errstate(over="ignore", invalid="ignore")  # at a wild trial, which is then rejected
-    def sweep(self, is_adapting: bool) -> None:
-        """Which parts are visited, and how cautiously, never depends on the current state."""
-        self.sweeps += 1
-        is_quadratic, notes = self.target.family.is_quadratic, self.notes
-        is_due = np.arange(len(self.states)) % SELDOM_PACE == self.sweeps % SELDOM_PACE
-        visits = (is_due | (self.chance > SELDOM)).nonzero()[0]
-        is_cautious = self.sweeps % 2 == 1
-        notes[at.CAUTION], notes[at.REJECTED] = self.caution if is_cautious else 1.0, np.nan
-        self._draw_parts(visits, int(is_quadratic))
-        if is_adapting:
-            self.chance[visits] += 0.05 * (notes[at.CHANCE, visits] - self.chance[visits])
-            if is_cautious:
-                self.caution = _adapted(self.caution, notes[at.REJECTED])
-        if not is_cautious:
-            self._draw_lines_together(is_adapting)
-        if is_quadratic:
-            self._draw_noise()
-        self._draw_mixing()
-
-    def _draw_mixing(self) -> None:
-        by_kind = np.bincount(
-            self.kinds * prior.STATES**2 + self.states, minlength=part.KINDS * prior.STATES**2
-        )
-        counts = prior.state_counts(by_kind.reshape(part.KINDS, prior.STATES, prior.STATES))
-        self.log_priors = prior.log_priors(
-            self.rng.standard_gamma(self.target.prior_counts + counts)
-        )
-
-    def _score(self, eta: Floats) -> tuple[float, Floats]:
-        deviance, gradient = self.target.family.quick_score(self.response, eta[None], self.counts)
-        return float(deviance[0]), gradient[0]
-
-    def _stand_at(self, eta: Floats) -> None:
-        self.rows[at.ETA] = eta
-        self.scalars[at.DEVIANCE], self.rows[at.RESIDUAL] = self._score(eta)
-
-    def _draw_parts(self, visits: Ints, exactness: int) -> None:
-        target, rng, notes = self.target, self.rng, self.notes
-        notes[at.PICK, visits], notes[at.ACCEPT, visits] = (
-            rng.random(len(visits)),
-            -rng.standard_exponential(len(visits)),
-        )
-        self.scalars[at.CURSOR], self.scalars[at.IS_EXACT] = 0, exactness
-        arguments = (
-            *(target.layout, self.numbers, target.basis, target.codes, target.z),
-            *(target.variances, self.log_priors, visits, self.normals),
-            *(notes, self.states, self.rows, self.work, self.scalars),
-        )
-        found, trial = (0.0, NOTHING), self.rows[at.TRIAL]
-        while need := at.draw_parts(*arguments, *found):
-            found = self._score(trial) if need == at.NEEDS_SCORE else (0.0, NOTHING)
-            if need == at.NEEDS_NORMALS:
-                self.scalars[at.NORMALS_USED] = 0
-                rng.standard_normal(out=self.normals)
-
-    def _draw_lines_together(self, is_adapting: bool) -> None:
-        """With the intercept. One at a time, correlated lines would barely move."""
-        target, rows = self.target, self.rows
-        places = (self.states[target.lines] >= prior.STATES).nonzero()[0]
-        if len(places) > MOST_LINES_TOGETHER:
-            places = np.sort(self.rng.choice(places, MOST_LINES_TOGETHER, replace=False))
-        parts = target.lines[places]
-        first, columns = target.layout[parts, part.FIRST], target.layout[parts, part.COLUMN]
-        if target.line_products is None:
-            products = line_information(target.z, columns, target.weights)
-        else:
-            products = target.line_products[places][:, places]
-        z, means = target.z[columns], self.numbers[part.TILT, first]
-        variances = (
-            target.variances[self.states[parts] // prior.STATES] * self.numbers[part.CROSS, first]
-        )
-
-        dispersion, caution = self.scalars[at.DISPERSION], self.caution_together
-        precision, priors = np.zeros((len(parts) + 1,) * 2), np.append(1 / variances, 0.0)
-        precision[:-1, :-1], precision[-1, -1] = products, target.weights.sum()
-        precision *= caution / dispersion
-        diagonal = precision.ravel()[:: len(precision) + 1]
-        diagonal += priors + 1e-12 * diagonal
-        factor = np.linalg.cholesky(precision)
-
-        def whitened_pull(gradient: Floats, coefs: Floats) -> Floats:
-            total = gradient.sum()
-            return np.linalg.solve(
-                factor, np.append(z @ gradient - means * total, total) / dispersion - priors * coefs
-            )
-
-        old, noise = np.append(self.coefs[first], 0.0), self.rng.standard_normal(len(priors))
-        forward = whitened_pull(rows[at.RESIDUAL], old) + noise
-        step = np.linalg.solve(factor.T, forward)
-        new, eta = old + step, rows[at.ETA] + step[:-1] @ z + (step[-1] - step[:-1] @ means)
-        deviance, gradient = self._score(eta)
-        is_accepted = True
-        if not target.family.is_quadratic:
-            backward = forward + whitened_pull(np.nan_to_num(gradient), new)
-            rise = (self.scalars[at.DEVIANCE] - deviance) / dispersion + priors @ (old**2 - new**2)
-            is_accepted = (
-                -self.rng.standard_exponential() < (rise + noise @ noise - backward @ backward) / 2
-            )
-            if is_adapting:
-                self.caution_together = float(
-                    _adapted(np.array(caution), np.array(1.0 - is_accepted))
-                )
-        if is_accepted:
-            self.coefs[first], rows[at.ETA], rows[at.RESIDUAL] = new[:-1], eta, gradient
-            self.scalars[at.DEVIANCE] = deviance
-
-    def _draw_noise(self) -> None:
-        residual = self.rows[at.RESIDUAL]
-        self.scalars[at.DEVIANCE] = squares = residual @ (residual / self.target.weights)
-        squares += NOISE_PRIOR_ROWS * NOISE_PRIOR_SHARE * self.target.dispersion
-        self.scalars[at.DISPERSION] = squares / self.rng.chisquare(
-            self.response.size + NOISE_PRIOR_ROWS
-        )
+def chain_at(target: Target, coefs: Floats, states: Ints, dispersion: float) -> Chain:
+    layout, parts = target.posterior.layout, target.posterior.layout.parts
+    tallies = np.zeros_like(target.posterior.prior.counts)
+    has_line = (parts["line"] != NONE) & (states[parts["line"]] > 0)
+    np.add.at(tallies, (np.where(has_line, parts["pool_with_line"], parts["pool"]), states), 1)
+    tuning, progress = np.zeros(len(parts), TUNING), np.zeros(1, PROGRESS)
+    tuning["chance"], tuning["caution"] = np.where(states > 0, 0.5, 0.1), 1.0
+    tuning["due"] = np.arange(len(parts)) * 0.618 % 1
+    progress["dispersion"], progress["stride"] = dispersion, 0.4
+    coefs = np.where(np.repeat(states, parts["width"]) > 0, coefs, 0.0)
+    return Chain(coefs, states.copy(), np.zeros(len(parts)), np.array(layout.scales), tallies, tuning, progress)
 
 
-def _adapted(caution: Floats, rejected: Floats) -> Floats:
-    """Towards accepting three moves in five. ``rejected`` is NaN where none was proposed."""
-    return np.clip(caution * np.exp(0.5 * np.nan_to_num(rejected - 0.4)), 1.0, 1e8)
+class Walker:
+    """Moves a chain, in place."""
+
+    def __init__(
+        self, target: Target, chain: Chain, rng: np.random.Generator, workers: Workers
+    ) -> None:
+        self.target, self.chain, self.rng, self._workers = target, chain, rng, workers
+        self._posterior, response = _writable(target.posterior), target.response
+        self._loss = _writable(target.family.loss(response, target.counts))
+        layout = self._posterior.layout
+        eta = link_of(layout, chain.coefs) + response.offset
+        deviance, gradient = target.family.score(response, eta[None], target.counts[None])
+        chain.progress["deviance"] = deviance
+        self.rows = Rows(eta, gradient[0], eta.copy(), eta.copy(), room_for_sums(layout))
+        visits = np.zeros((len(layout.parts) + self._posterior.overlaps.twins.size, 2), np.int64)
+        self._room = (self.rows, visits, Block.of(layout), Glide.of(layout))
+
+    @property
+    def deviance(self) -> float:
+        return float(self.chain.progress["deviance"][0])
+
+    @property
+    def dispersion(self) -> float:
+        return float(self.chain.progress["dispersion"][0])
+
+    def walk(self, sweeps: int, phase: Phase) -> None:
+        for _ in range(sweeps):
+            self._workers.stop_if_cancelled()
+            sweep(self._loss, self._posterior, self.chain, phase, *self._room, self.rng)
+
+    def draw(self, has_baseline: bool) -> Draw:
+        family, response = self.target.family, self.target.response
+        slots, link = self.chain.coefs.nonzero()[0], self.rows.eta - response.offset
+        constant, log_hazard = float(response.shares @ link), None
+        if has_baseline and isinstance(family, Cox):
+            log_hazard = family.log_cumulative_hazard(response, (link - constant)[:, None])
+        coefs = self.chain.coefs[slots]
+        return Draw(slots, coefs, constant, self.deviance, self.dispersion, log_hazard)
+
+
+def _writable(value: Any) -> Any:
+    """A worker process may get read-only arrays, for which numba would compile everything again."""
+    if isinstance(value, tuple):
+        return type(value)(*map(_writable, value))
+    return np.require(value, requirements="WCE") if isinstance(value, np.ndarray) else value
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def start_apart(
+    target: Target, scout: Chain, number: int, rng: np.random.Generator, workers: Workers
+) -> Walker:
+    """In turn: the scout's model, the empty one, and the scout's with a random half dropped."""
+    near = Walker(target, deepcopy(scout), rng, workers)
+    if number % 4 == 0:
+        return near
+    is_kept = rng.random(len(scout.states)) < (0.0 if number % 4 == 1 else 0.5)
+    # Detail would lose its heavy tails, and be slow to find them again.
+    is_kept |= np.isin(target.posterior.layout.parts["pool"], (Pool.ALWAYS, Pool.DETAILS))
+    far = Walker(target, chain_at(target, scout.coefs, scout.states * is_kept, near.dispersion), rng, workers)
+    allowed = near.deviance + ASTRAY * near.dispersion * np.count_nonzero(scout.coefs)
+    for _ in range(4):
+        far.walk(APPROACH_SWEEPS, APPROACHING)
+        if far.deviance <= allowed:
+            far.chain.tuning["caution"] = scout.tuning["caution"]
+            return far
+    return near  # proposals are shaped for a good fit, and could not bring this one there
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """What every chain is to do next, in one object, so that it travels to each worker once."""
+
+    target: Target
+    starts: list[Position]
+    warm_up: int  # sweeps; if there are any, the starts are the scout's, and are moved apart first
+    draws: int
+    spacing: int  # sweeps for each draw
+    baseline_spacing: int  # draws for each baseline hazard
+
+
+def run_stretch(stretch: Stretch, number: int, workers: Workers) -> Position:
+    target, start = stretch.target, stretch.starts[number]
+    chain, rng = _writable(deepcopy(start.chain)), deepcopy(start.rng)
+    if stretch.warm_up:
+        walker = start_apart(target, chain, number, rng, workers)
+        walker.walk(stretch.warm_up, ADAPTING)
+    else:
+        walker = Walker(target, chain, rng, workers)
+    draws = []
+    for place in range(stretch.draws):
+        walker.walk(stretch.spacing, SAMPLING)
+        draws.append(walker.draw(place % stretch.baseline_spacing == 0))
+    return Position(walker.chain, rng, draws)

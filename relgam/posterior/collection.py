@@ -1,147 +1,136 @@
 """Turns the chains' draws into a fit's state, while the training rows are still at hand."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from relgam.additive import kernels as at
-from relgam.additive.parts import Parts
+from relgam.additive.model import AdditiveModel
+from relgam.additive.noise import natural_dispersion, weight_unit
+from relgam.additive.parts.base import Piece
 from relgam.inputs.observations import Data
-from relgam.model import pieces as kind
-from relgam.model.pieces import Piece, Pieces
+from relgam.model.pieces import Pieces
 from relgam.model.posterior import Convergence, PosteriorReading, PosteriorState
 from relgam.model.summaries import Baseline
 from relgam.model.training import Training
-from relgam.posterior.chain import Draws
+from relgam.posterior.chain import Draw
 from relgam.posterior.diagnostics import convergence
 from relgam.posterior.target import Target
-from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.arrays import Ints
 
 MOST_WATCHED, WATCHED_FROM, WATCHING_ROWS = 50, 0.2, 200
-NO_KNOTS, NO_TABLE = np.zeros(0), np.zeros((0, 0))
+MOST_COMPARED, COMPARING_ROWS, ALIKE = 1000, 1000, 0.5
 
 
-def collect(
-    training: Training,
-    data: Data,
-    parts: Parts,
-    target: Target,
-    chains: list[Draws],
-    shift: float,
-    unit: float,
-) -> PosteriorState:
-    """``shift`` and ``unit`` take the sampled link to the user's scale."""
-    constants, deviances, dispersions = (
-        np.concatenate([getattr(chain, name) for chain in chains])
-        for name in ("constants", "deviances", "dispersions")
-    )
-    _refuse_divergence(target, deviances, dispersions)
-    baseline, baseline_draws = None, np.arange(0)
-    if training.family.has_survival:
-        sets, log_hazards = (
-            data.response.risk_sets,
-            [h for chain in chains for h in chain.log_hazards],
+@dataclass(frozen=True, eq=False)
+class Collector:
+    training: Training
+    data: Data
+    model: AdditiveModel
+    target: Target
+    shift: float  # these two take the sampled link to the user's scale
+    unit: float
+
+    def outline(self, chains: list[list[Draw]]) -> PosteriorState:
+        """Enough of the state to tell whether the chains have settled."""
+        draws, response = [draw for chain in chains for draw in chain], self.target.response
+        dispersions = np.array([draw.dispersion for draw in draws]) * self.unit**2
+        if natural_dispersion(self.target.family, response) is not None and response.tally is None:
+            dispersions *= weight_unit(response)
+        constants = self.shift + self.unit * np.array([draw.constant for draw in draws])
+        state = PosteriorState(
+            training=self.training,
+            linear=self.model.sample.linear,
+            pieces=Pieces.of(list(self._pieces(draws))),
+            unit=self.unit,
+            constants=constants * self.training.family.has_intercept,
+            dispersions=dispersions,
+            importances=np.zeros(len(self.training.schema)),
+            stand_ins=np.zeros((0, 2), np.int64),
+            chains=len(chains),
+            convergence=Convergence(1.0, 0.0, ()),
+            baseline=None,
+            baseline_draws=np.arange(0),
         )
-        baseline = Baseline(sets.times, sets.stratum, np.hstack(log_hazards)[None])
-        baseline_draws = (
-            np.arange(len(constants)).reshape(len(chains), -1)[:, :: target.survival_stride].ravel()
+        return replace(state, convergence=self._convergence(PosteriorReading(state), draws))
+
+    def complete(self, state: PosteriorState, chains: list[list[Draw]]) -> PosteriorState:
+        draws, data = [draw for chain in chains for draw in chain], self.data
+        self._refuse_divergence(draws)
+        reading, everyone, shares = PosteriorReading(state), np.arange(len(data.rows)), data.response.shares
+        for j in np.flatnonzero(reading.probabilities).tolist():
+            term = reading.mean(j, data.values(everyone, np.array([j]))) / self.unit
+            state.importances[j] = self.unit * np.sqrt(shares @ (term - shares @ term) ** 2)
+        state = replace(state, stand_ins=self._stand_ins(reading))
+        if not self.training.family.has_survival:
+            return state
+        sets = data.response.risk_sets
+        own = {k: draw.log_hazard for k, draw in enumerate(draws) if draw.log_hazard is not None}
+        baseline = Baseline(sets.times, sets.stratum, np.hstack(list(own.values()))[None])
+        return replace(state, baseline=baseline, baseline_draws=np.array(list(own)))
+
+    def _pieces(self, draws: list[Draw]) -> Iterator[Piece]:
+        slots = np.concatenate([draw.slots for draw in draws])
+        order = np.argsort(slots, kind="stable")
+        numbers = np.repeat(np.arange(len(draws)), [len(draw.slots) for draw in draws])[order]
+        slots, values = slots[order], np.concatenate([draw.coefs for draw in draws])[order]
+        for batch, _, own_slots in self.model:
+            starts, stops = np.searchsorted(slots, [own_slots[:, 0], own_slots[:, -1] + 1])
+            for k in np.flatnonzero(stops > starts).tolist():
+                own = slice(starts[k], stops[k])
+                is_in = np.bincount(numbers[own]) > 0
+                coefs = np.zeros((np.count_nonzero(is_in), own_slots.shape[1]))
+                coefs[is_in.cumsum()[numbers[own]] - 1, slots[own] - own_slots[k, 0]] = values[own]
+                if piece := batch.piece(k, np.flatnonzero(is_in), coefs):
+                    yield piece
+
+    def _some_rows(self, most: int) -> Ints:
+        return np.unique(np.linspace(0, len(self.data.rows) - 1, most).astype(np.int64))
+
+    def _convergence(self, reading: PosteriorReading, draws: list[Draw]) -> Convergence:
+        """A term is watched through its size along its own posterior mean."""
+        rows, chains = self._some_rows(WATCHING_ROWS), reading.state.chains
+        by_chain = reading.inclusion(np.arange(len(reading.names))).reshape(len(reading.names), chains, -1)
+        is_likely = (reading.probabilities >= WATCHED_FROM) | (by_chain.mean(axis=2).max(axis=1) > 0.5)
+        sizes = {}
+        for j in np.flatnonzero(is_likely).tolist():
+            term = reading.centred(j, self.data.values(rows, np.array([j]))) / self.unit
+            sizes[j] = term.mean(axis=1) @ term
+        watched = {-1: np.array([draw.deviance for draw in draws])}
+        watched |= {j: sizes[j] for j in sorted(sizes, key=lambda j: -sizes[j].mean())[:MOST_WATCHED]}
+        found = {j: Convergence(*convergence(v.reshape(chains, -1)), ()) for j, v in watched.items()}
+        worst_first = sorted(found, key=lambda j: found[j].effective_draws)
+        return Convergence(
+            max(own.r_hat for own in found.values()),
+            min(own.effective_draws for own in found.values()),
+            tuple(j for j in worst_first if j >= 0 and not found[j].is_settled),
         )
-    state = PosteriorState(
-        training=training,
-        linear=parts.sample.linear,
-        pieces=Pieces.of(list(_pieces(parts, chains))),
-        unit=unit,
-        constants=(shift + unit * constants) * training.family.has_intercept,
-        dispersions=dispersions * unit**2,
-        importances=np.zeros(len(training.schema)),
-        chains=len(chains),
-        convergence=Convergence(1.0, 0.0, ""),
-        baseline=baseline,
-        baseline_draws=baseline_draws,
-    )
-    reading, everyone = PosteriorReading(state), np.arange(len(data.rows))
-    for j in np.flatnonzero(reading.probabilities).tolist():
-        term = reading.mean(j, data.values(everyone, np.array([j]))) / unit
-        state.importances[j] = unit * np.sqrt(
-            data.response.shares @ (term - data.response.shares @ term) ** 2
-        )
-    return replace(state, convergence=_convergence(reading, data, deviances))
 
+    def _stand_ins(self, reading: PosteriorReading) -> Ints:
+        """The pairs of features whose values, or whose mean terms, go together."""
+        likeliest = np.argsort(-reading.probabilities, kind="stable")[:MOST_COMPARED]
+        features = np.sort(likeliest[reading.probabilities[likeliest] > 0])
+        values = self.data.values(self._some_rows(COMPARING_ROWS), features)
+        terms = np.zeros_like(values)
+        for k, j in enumerate(features.tolist()):
+            terms[:, k] = reading.mean(j, values[:, [k]]) / self.unit
+        linear, is_number = reading.linear, self.training.schema.level_counts[features] == 0
+        z = self.model.sample.z[np.ix_(self._some_rows(COMPARING_ROWS), np.searchsorted(linear.feature, features))]
+        is_alike = np.zeros((len(features),) * 2, dtype=bool)
+        for columns in (terms, z * is_number):
+            columns = columns - columns.mean(axis=0)
+            columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-100)
+            is_alike |= np.abs(columns.T @ columns) >= ALIKE
+        return features[np.argwhere(np.triu(is_alike, 1))]
 
-def _refuse_divergence(target: Target, deviances: Floats, dispersions: Floats) -> None:
-    family, response = target.family, target.response
-    null = (
-        family.deviance(response, family.null_link(response))[0]
-        * response.size
-        / response.weights.sum()
-    )
-    # Even with nothing to find, each part that is in costs a draw about one unit of deviance.
-    if not np.median(deviances) <= 2 * null + 50 * np.median(dispersions):
-        raise ValueError(
-            "the chains fit the data worse than a model without features, so they cannot be "
-            "trusted; look for wild values in y, weights and offset, or use cv_rgam"
-        )
-
-
-def _pieces(parts: Parts, chains: list[Draws]) -> Iterator[Piece]:
-    each = [slots for chain in chains for slots in chain.slots]
-    slots, draws = np.concatenate(each), np.repeat(np.arange(len(each)), list(map(len, each)))
-    values = np.concatenate([coefs for chain in chains for coefs in chain.coefs])
-    owners = np.searchsorted(parts.first, slots, side="right") - 1
-    order = np.argsort(owners, kind="stable")
-    batch_of = {
-        int(p): (b, k)
-        for b in parts.batches
-        for own in (b.parts, parts.detail_of(b))
-        for k, p in enumerate(own)
-    }
-
-    for own in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1) if len(order) else ():
-        part = int(owners[own[0]])
-        its_kind, column, width = parts.layout[part, [at.KIND, at.COLUMN, at.WIDTH]].tolist()
-        its_draws, places = np.unique(draws[own], return_inverse=True)
-        coefs = np.zeros((len(its_draws), width + 1))
-        coefs[places, slots[own] - parts.first[part]] = values[own]
-        if its_kind < at.LEVELS and (has_line := coefs[:, 0] != 0).any():
-            yield Piece(
-                kind.LINE, column, NO_KNOTS, NO_TABLE, its_draws[has_line], coefs[has_line, :1]
+    def _refuse_divergence(self, draws: list[Draw]) -> None:
+        family, response = self.target.family, self.target.response
+        eta = response.eta(family.null_link(response))
+        null = family.score(response, eta, self.target.counts[None])[0][0]
+        deviance, dispersion = np.median([(d.deviance, d.dispersion) for d in draws], axis=0)
+        # Even with nothing to find, each part that is in costs a draw about one unit of deviance.
+        if not deviance <= 2 * null + 50 * dispersion:
+            raise ValueError(
+                "the chains fit the data worse than a model without features, so they cannot be "
+                "trusted; look for wild values in y, weights and offset, or use cv_rgam"
             )
-        if its_kind == at.LEVELS:
-            shares = parts.sample.linear.centre[column : column + width]
-            yield _centred(kind.LEVELS, column, NO_KNOTS, shares, its_draws, coefs)
-        elif (bends := coefs[:, 1:].any(axis=1)).any():
-            batch, k = batch_of[part]
-            curves, count = batch.curves, parts.bins.counts[batch.curves.which[k]]
-            knots = curves.places[k, :count]
-            if its_kind == at.DETAIL:
-                yield _centred(
-                    kind.DETAIL, column, knots, curves.shares[k, :width], its_draws, coefs
-                )
-                continue
-            theta = coefs[bends, 1:] @ batch.rotation[k]
-            own_coefs = np.column_stack([-theta @ curves.tilts[k], theta])
-            yield Piece(
-                kind.CURVE, column, knots, curves.values[k, :, :count], its_draws[bends], own_coefs
-            )
-
-
-def _centred(
-    its_kind: int, column: int, knots: Floats, shares: Floats, draws: Ints, coefs: Floats
-) -> Piece:
-    coefs[:, 1:] -= (coefs[:, 1:] @ shares)[:, None]
-    return Piece(its_kind, column, knots, NO_TABLE, draws, coefs)
-
-
-def _convergence(reading: PosteriorReading, data: Data, deviances: Floats) -> Convergence:
-    """A term is watched through its size along its own posterior mean."""
-    state, rows = reading.state, np.linspace(0, len(data.rows) - 1, WATCHING_ROWS).astype(np.int64)
-    watched = {"the deviance": deviances}
-    ranked = np.argsort(-state.importances, kind="stable")
-    for j in ranked[reading.probabilities[ranked] >= WATCHED_FROM][:MOST_WATCHED]:
-        draws = reading.centred(j, data.values(rows, j[None])) / state.unit
-        watched[f"the term of {reading.names[j]!r}"] = draws.mean(axis=1) @ draws
-    r_hats, sizes = zip(
-        *(convergence(v.reshape(state.chains, -1)) for v in watched.values()), strict=True
-    )
-    return Convergence(max(r_hats), min(sizes), list(watched)[int(np.argmax(r_hats))])

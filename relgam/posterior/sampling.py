@@ -1,28 +1,33 @@
-"""From checked data to a posterior: Step 1, a pilot backfit, then the chains."""
+"""From checked data to a posterior: Step 1, a pilot backfit, a scout, then the chains."""
+
+import os
+from dataclasses import replace
 
 import numpy as np
 
 from relgam.additive.backfit import Backfit
-from relgam.additive.parts import Parts
+from relgam.additive.model import AdditiveModel
 from relgam.assembly import require_varying_column
 from relgam.features.linear import NUMBER
 from relgam.inputs.folds import deal
 from relgam.inputs.job import Run
 from relgam.inputs.observations import Observations
 from relgam.inputs.settings import LinearSettings
-from relgam.model.posterior import PosteriorState
+from relgam.model.posterior import FEWEST_EFFECTIVE, PosteriorState
 from relgam.model.training import Training
-from relgam.posterior.chain import run_chain
-from relgam.posterior.collection import collect
+from relgam.posterior.advice import warn_of_guessed_weights, warn_of_unsettled_chains
+from relgam.posterior.chain import Draw, Position, Stretch, run_stretch
+from relgam.posterior.collection import Collector
 from relgam.posterior.scouting import scout
-from relgam.posterior.target import Target
 from relgam.runtime.dispatch import dispatch
 from relgam.runtime.progress import Progress
 from relgam.steps import fit_linear_lasso
 
 FOLDS = 5
-CELLS_WORTH_THREADS, ROWS_WORTH_THREADS = 100_000, 6000
 SURVIVAL_DRAWS = 100  # each needs a baseline hazard of its own
+FEWEST_WARM_UP_SWEEPS, WARM_UP_SHARE = 100, 0.4  # of the draws
+WIDEST_SPACING = int(os.environ.get("WS", 4))  # sweeps for each draw
+HOPE = 3.0  # a small effective size is often underestimated by this factor
 
 
 def sample_posterior(
@@ -33,23 +38,45 @@ def sample_posterior(
     progress: Progress,
 ) -> PosteriorState:
     data, family, workers = observations.data, observations.family, run.workers
+    warn_of_guessed_weights(data.response)
     settings = LinearSettings.plain(family, data.schema)
     folds = deal(FOLDS, family.balanced(data.response), run.rng)
     linear = fit_linear_lasso(data, folds, settings, workers, is_kept=False)
     require_varying_column(linear)
     usable = np.isfinite(linear.penalty)
     numbers = np.flatnonzero(usable & (linear.sample.linear.level == NUMBER))
-    parts = Parts(linear.sample, usable, numbers, workers)
-    stride = max(draws * len(seeds) // SURVIVAL_DRAWS, 1)
-    pilot = Backfit(parts, workers).run()
-    scout(pilot, run.rng, workers)
-    target = Target.of(pilot, draws, stride, seeds)
+    pilot = Backfit(AdditiveModel.of(linear.sample, usable, numbers, workers), workers).run()
+    target, near = scout(pilot, run.rng, workers)
+    training = Training.of(observations, target.family, workers)
+    collector = Collector(training, data, pilot.model, target, linear.y_shift, linear.y_scale)
     progress.advance()
 
-    # Except for least squares, a chain returns to Python at every proposal.
-    needs_gil = parts.z.size < CELLS_WORTH_THREADS or (
-        not family.is_quadratic and len(data.rows) < ROWS_WORTH_THREADS
+    stretch = Stretch(
+        target=target,
+        starts=[Position(near, np.random.default_rng(seed)) for seed in seeds],
+        warm_up=max(int(WARM_UP_SHARE * draws), FEWEST_WARM_UP_SWEEPS),
+        draws=draws,
+        spacing=1,
+        baseline_spacing=max(draws * len(seeds) // SURVIVAL_DRAWS, 1),
     )
-    chains = dispatch(run_chain, target, range(len(seeds)), workers, progress, needs_gil)
-    training = Training.of(observations, target.family, workers)
-    return collect(training, data, parts, target, chains, linear.y_shift, linear.y_scale)
+    kept: list[list[Draw]] = [[] for _ in seeds]
+    while True:
+        ends = dispatch(run_stretch, stretch, range(len(seeds)), workers, progress)
+        kept = [old[::2] + end.draws for old, end in zip(kept, ends, strict=True)]
+        state = collector.outline(kept)
+        if not _is_worth_going_on(state, stretch.spacing):
+            break
+        # As far again, keeping as many draws in all, twice as far apart.
+        starts, spacing = [replace(end, draws=[]) for end in ends], 2 * stretch.spacing
+        stretch = replace(stretch, starts=starts, warm_up=0, draws=draws // 2, spacing=spacing)
+        progress.add(len(seeds))
+    state = collector.complete(state, kept)
+    warn_of_unsettled_chains(state, draws)
+    return state
+
+
+def _is_worth_going_on(state: PosteriorState, spacing: int) -> bool:
+    """Not if the chains have settled, nor if even the longest would stay far from it."""
+    found = state.convergence
+    reachable = min(found.effective_draws * WIDEST_SPACING / spacing * HOPE, len(state.constants))
+    return not found.is_settled and spacing < WIDEST_SPACING and reachable > FEWEST_EFFECTIVE

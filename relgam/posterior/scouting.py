@@ -6,61 +6,56 @@ proposals shaped by them would all be rejected. Averages over draws do not have 
 
 import numpy as np
 
-from relgam.additive import kernels as part
 from relgam.additive.backfit import Backfit
-from relgam.families.poisson import Poisson
-from relgam.posterior import kernels as at
-from relgam.posterior.chain import Chain
+from relgam.additive.layout import Layout
+from relgam.additive.model import link_of
+from relgam.posterior.chain import ADAPTING, APPROACHING, Walker, chain_at
+from relgam.posterior.state import Chain
 from relgam.posterior.target import Target
-from relgam.runtime.arrays import Floats
+from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.workers import Workers
 
-ROUNDS, SWEEPS = 3, 30
+ROUNDS, SWEEPS = 2, 10
 
 
-def scout(pilot: Backfit, rng: np.random.Generator, workers: Workers) -> None:
-    """Leaves the pilot at a draw, with the draws' mean working weights and dispersion."""
-    response, start = pilot.response, pilot.parts.sample.start
+def scout(pilot: Backfit, rng: np.random.Generator, workers: Workers) -> tuple[Target, Chain]:
+    """The target, and a chain that is already near it. The pilot is left at that chain's draw."""
+    response, start = pilot.response, pilot.model.sample.start
     assert start is not None
-    pilot.reweigh(
-        np.maximum(
-            *(
-                pilot.family.working_weights(response, eta)
-                for eta in (pilot.eta, response.eta(start.link)[0])
-            )
-        )
-    )
-    if pilot.family.is_quadratic:
-        return
-    states = None
-    for _ in range(ROUNDS):
-        chain, etas = Chain(Target.of(pilot, 0, 1, []), rng), []
-        if states is None:
-            chain.scatter()
-        else:
-            chain.states[:] = states
-        for sweep in range(SWEEPS):
-            workers.stop_if_cancelled()
-            chain.sweep(is_adapting=True)
-            if sweep >= SWEEPS // 2 and sweep % 2:
-                etas.append(chain.rows[at.ETA].copy())
-        states, pilot.parts.numbers[part.COEF] = chain.states, chain.coefs
-        pilot.eta, pilot.spent = (
-            etas[-1],
-            0.0,
-        )  # a draw's residuals are as large as new rows' would be
-        pilot.reweigh(
-            np.mean([pilot.family.working_weights(response, eta) for eta in etas], axis=0)
-        )
-        pilot.dispersion = float(np.median([_dispersion(pilot, eta) for eta in etas]))
+    coefs, chances = pilot.found.coefs, pilot.chances
+    states = np.where(chances > 0.5, 1 + pilot.found.chances.sum(axis=1)[:, 1:].argmax(axis=1), 0)
+    states[0] = pilot.found.chances.shape[2] - 1  # the constant
+    etas = [pilot.eta, response.eta(start.link)[0]]
+    pilot.reweigh(np.maximum(*(pilot.family.working_weights(response, eta) for eta in etas)))
+    for _ in range(1 if pilot.family.is_quadratic else ROUNDS):
+        target = Target.of(pilot, None, workers)
+        walker = Walker(target, _chain_for(target, pilot, coefs, states), rng, workers)
+        walker.walk(SWEEPS, APPROACHING)
+        weights, dispersions = np.zeros(len(pilot.eta)), []
+        for _ in range(SWEEPS):
+            walker.walk(1, ADAPTING)
+            weights += pilot.family.working_weights(response, walker.rows.eta) / SWEEPS
+            dispersions.append(walker.dispersion)
+            chances = np.maximum(chances, (walker.chain.states > 0) / 2)
+        coefs, states = walker.chain.coefs, walker.chain.states
+        # A draw's residuals are as large as new rows' would be.
+        pilot.eta, pilot.spent = walker.rows.eta, 0.0
+        pilot.reweigh(None if pilot.family.has_survival else weights)
+        pilot.dispersion = float(np.median(dispersions))
+    target = Target.of(pilot, chances, workers)
+    chain = _chain_for(target, pilot, coefs, states)
+    chain.shifts[:], chain.scales[:] = walker.chain.shifts, walker.chain.scales
+    chain.tuning["caution"] = walker.chain.tuning["caution"]
+    return target, chain
 
 
-def _dispersion(pilot: Backfit, eta: Floats) -> float:
-    family, response = pilot.family, pilot.response
-    link = (eta - response.offset)[:, None]
-    if isinstance(family, Poisson):
-        return family.clear_overdispersion(response, link, 0) or 1.0
-    if family.least_dispersion is None:
-        return 1.0
-    squares = family.residual(response, link)[:, 0] ** 2 / family.working_weights(response, eta)
-    return max(float(response.shares @ squares), 1e-14 * pilot.weights.sum() / response.size)
+def _chain_for(target: Target, pilot: Backfit, coefs: Floats, states: Ints) -> Chain:
+    chain = chain_at(target, coefs, states, pilot.dispersion)
+    chain.coefs[0] += _missing_constant(target.posterior.layout, pilot, chain.coefs)
+    return chain
+
+
+def _missing_constant(layout: Layout, pilot: Backfit, coefs: Floats) -> float:
+    """Each layout centres the functions anew."""
+    left = pilot.eta - pilot.response.offset - link_of(layout, coefs)
+    return float(np.average(left, weights=pilot.weights))

@@ -1,83 +1,78 @@
-"""The posterior that every chain samples, and where they start."""
+"""The posterior that every chain samples."""
 
+import os
 from dataclasses import dataclass
 
 import numpy as np
 
-from relgam.additive import kernels as at
+from relgam.additive import prior
 from relgam.additive.backfit import Backfit
-from relgam.families.base import Family
+from relgam.additive.layout import Layout
+from relgam.additive.model import diagonal_of
+from relgam.additive.noise import gradient_variances
+from relgam.families.base import Family, Information
 from relgam.families.response import Response
-from relgam.runtime.arrays import Array, Floats, Ints, row_blocks
+from relgam.posterior.overlaps import coupling_of, find_overlaps, no_overlaps
+from relgam.posterior.state import Posterior, Prior
+from relgam.runtime.arrays import Floats
+from relgam.runtime.workers import Workers
 
-MOST_LINES_TOGETHER = 300  # bounds the one matrix that has a row and a column for each line
+NOISE_PRIOR_ROWS, NOISE_PRIOR_SHARE = 2.0, 0.1  # of the pilot's variance
+OTHER_PRIOR_ROWS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """All that a chain needs, in one object, so that it travels to each worker once."""
-
     family: Family
     response: Response
-    layout: Ints
-    numbers: Floats
-    basis: Floats
-    codes: Array
-    z: Floats  # a column to a row
-    lines: Ints  # the parts that have one
-    line_products: Floats | None  # their information, if there are few enough
-    weights: Floats  # the working ones, which shape the proposals but not the posterior
-    eta: Floats
-    variances: Floats
-    prior_counts: Floats
-    mixing: Floats
-    dispersion: float  # for least squares, only a start
-    draws: int  # of each chain
-    survival_stride: int
-    seeds: list[np.random.SeedSequence]
+    counts: Floats  # the rows' weights in the likelihood
+    posterior: Posterior
 
     @classmethod
-    def of(
-        cls, pilot: Backfit, draws: int, survival_stride: int, seeds: list[np.random.SeedSequence]
-    ) -> "Target":
-        parts, family, response, dispersion = (
-            pilot.parts,
-            pilot.family,
-            pilot.response,
-            pilot.dispersion,
+    def of(cls, pilot: Backfit, chances: Floats | None, workers: Workers) -> "Target":
+        """Shaped by the pilot's working weights. With the parts' ``chances``, it has joint moves."""
+        family, response = pilot.family, pilot.response
+        layout = pilot.model.layout(pilot.weights, workers, has_diagonal_detail=False)
+        information = Information(pilot.weights)
+        if family.has_survival:
+            information = family.information(response, pilot.eta, pilot.counts)
+            _subtract_coupling(layout, information)
+            information = Information(pilot.weights, information.coupling)
+        overlaps = no_overlaps(layout)
+        if chances is not None:
+            overlaps = find_overlaps(pilot, layout, information, chances, workers)
+
+        variances, counts = pilot.prior()
+        handicaps = _handicaps(pilot, layout, variances)
+        beliefs = Prior(variances, counts, float(os.environ.get("F", 8)), float(os.environ.get("LW", 1)) * np.log(variances[2] / variances[1]) / 2, handicaps, prior.TAIL_SCALES, prior.TAIL_CHANCES)
+        rows, share = (
+            (NOISE_PRIOR_ROWS, NOISE_PRIOR_SHARE) if family.is_quadratic else (OTHER_PRIOR_ROWS, 1.0)
         )
-        products = None
-        if len(parts.lines) <= MOST_LINES_TOGETHER:
-            products = line_information(
-                parts.z, parts.layout[parts.lines, at.COLUMN], pilot.weights
-            )
-        return cls(
-            family=family,
-            response=response,
-            layout=parts.layout,
-            numbers=parts.numbers,
-            basis=parts.basis,
-            codes=parts.codes,
-            z=parts.z,
-            lines=parts.lines,
-            line_products=products,
-            weights=pilot.weights,
-            eta=pilot.eta,
-            variances=pilot.variances,
-            prior_counts=pilot.prior_counts,
-            mixing=pilot.mixing,
-            dispersion=float(dispersion),
-            draws=draws,
-            survival_stride=survival_stride,
-            seeds=seeds,
-        )
+        noise = pilot.noise._replace(prior_degrees=rows, prior_squares=rows * share * pilot.dispersion)
+        posterior = Posterior(layout, beliefs, overlaps, noise, family.is_quadratic)
+        return cls(family, response, pilot.counts, posterior)
 
 
-def line_information(z: Floats, columns: Ints, weights: Floats) -> Floats:
-    products, sums = np.zeros((len(columns),) * 2), np.zeros(len(columns))
-    for rows in row_blocks(len(weights), len(columns)):
-        root = np.sqrt(weights[rows])
-        scaled = z[columns, rows] * root
-        products += scaled @ scaled.T
-        sums += scaled @ root
-    return products - np.outer(sums, sums / weights.sum())
+def _subtract_coupling(layout: Layout, information: Information) -> None:
+    """Cox: the diagonal alone overstates what the data know, above all in small strata."""
+    for part in layout.parts[~layout.parts["is_diagonal"]]:
+        factor, start = coupling_of(layout, part, information), part["information"]
+        layout.information[start : start + part["width"] ** 2] -= (factor @ factor.T).ravel()
+
+
+def _handicaps(pilot: Backfit, layout: Layout, variances: Floats) -> Floats:
+    """Where the noise is greater than on average, a part fits more of it, and must pay for that.
+
+    This is Takeuchi's correction: the excess of the sandwich over the model's own variance.
+    """
+    handicaps = np.zeros((len(layout.parts), len(variances)))
+    if not pilot.noise.degrees and pilot.response.weight_type is None:
+        return handicaps
+    squares = gradient_variances(pilot.response, pilot.counts, pilot.gradient) + 1e-100
+    expected = diagonal_of(layout)
+    actual = diagonal_of(pilot.model.layout(squares, Workers(), has_diagonal_detail=False))
+    excess = actual / pilot.dispersion / np.maximum(expected, 1e-100) - 1
+    for state, variance in enumerate(variances):
+        known = variance * layout.scales * expected / pilot.dispersion
+        handicaps[:, state] = np.add.reduceat(excess * known / (1 + known), layout.parts["first"])
+    return np.maximum(handicaps, 0.0)

@@ -9,11 +9,14 @@ import numpy as np
 
 from relgam.inputs import scalars
 from relgam.model import contrasts, prediction
-from relgam.model.posterior import PosteriorReading, PosteriorState
+from relgam.model.intervals import mean_and_interval
+from relgam.model.posterior import FIRM_FEATURE, PosteriorReading, PosteriorState
 from relgam.model.posterior_prediction import NewRows
 from relgam.model.requests import find_term
 from relgam.results import tables
+from relgam.results.training_fields import TrainingFields
 from relgam.runtime.arrays import Array, Floats, row_blocks
+from relgam.runtime.errors import warn
 from relgam.storage import archive
 
 if TYPE_CHECKING:
@@ -23,7 +26,7 @@ INTERVAL = ["estimate", "lower", "upper"]
 MOST_PRINTED = 25
 
 
-class BayesRGAMFit:
+class BayesRGAMFit(TrainingFields):
     """The posterior of a sparse additive model; made by `bayes_rgam`.
 
     Its intervals are equal-tailed and Bayesian: they hold `level` of the posterior.
@@ -35,20 +38,17 @@ class BayesRGAMFit:
     draws, chains : int
         The draws kept from each chain, and the number of chains.
     r_hat, ess : float
-        The largest split R-hat and the smallest effective sample size, over the deviance and the
-        main terms.
+        The largest rank-normalised split R-hat, and the smallest bulk or tail effective sample
+        size, over the deviance and the main terms.
+    dispersion : float
+        The posterior mean of the factor on the family's variance, for a row of weight 1: for a
+        continuous outcome, the noise variance. It is 1 for single binary outcomes and for Cox.
     """
 
     def __init__(self, state: PosteriorState) -> None:
-        self._state, self._reading, training = state, PosteriorReading(state), state.training
-        self.family: str = training.family.name
-        self.p: int = len(training.schema)
-        self.feature_names: list[str] = list(training.schema.names)
-        self.classes: Array | None = np.array(training.classes) if training.classes else None
-        self.event_times: Floats | None = (
-            np.unique(state.baseline.times) if state.baseline else None
-        )
-        self.theta: float | None = getattr(training.family, "theta", None)
+        super().__init__(state.training, state.baseline)
+        self._state, self._reading = state, PosteriorReading(state)
+        self.dispersion: float = float(state.dispersions.mean())
         self.chains: int = state.chains
         self.draws: int = len(state.constants) // state.chains
         self.r_hat: float = state.convergence.r_hat
@@ -75,10 +75,32 @@ class BayesRGAMFit:
         }
         return pd.DataFrame(columns, index=pd.Index(reading.names, name="term"))
 
-    def band(self, x: Any, j: int | str, level: float = 0.95) -> pd.DataFrame:
+    def feature_sets(self, level: float = 0.95) -> pd.DataFrame:
+        """The smallest sets that hold at least one feature of the model, with probability `level`.
+
+        When features stand in for each other, none may be likely although one of them must belong.
+        A set holds only features that are all alike, with correlations of 0.5 or more between their
+        values or their terms. A firm feature is a set of one, and no feature is in two sets.
+
+        Returns
+        -------
+        DataFrame with `features`, a tuple of names, and `probability`; the firmest set is first
+        """
+        import pandas as pd
+
+        found = self._reading.feature_sets(_check_level(level))
+        names = [tuple(self._reading.names[j] for j in own.features) for own in found]
+        chances = np.array([own.probability for own in found])
+        return pd.DataFrame({"features": pd.Series(names, dtype=object), "probability": chances})
+
+    def band(
+        self, x: Any, j: int | str, level: float = 0.95, *, detail: bool = True
+    ) -> pd.DataFrame:
         """Feature j's term, centred on the training rows, with its pointwise interval.
 
-        x is the whole table or that feature's column, as in `RGAMFit.getf`.
+        x is the whole table or that feature's column, as in `RGAMFit.getf`. With `detail=False` it is
+        the curve alone, without the effects of tied values. It warns if the band is of a doubtful
+        feature in a wide table, since such bands are too narrow.
 
         Returns
         -------
@@ -87,13 +109,18 @@ class BayesRGAMFit:
         import pandas as pd
 
         reading, level = self._reading, _check_level(level)
-        term = find_term(reading, j, "j")
+        term, detail = find_term(reading, j, "j"), scalars.flag(detail, "detail")
+        if reading.has_doubtful_band[term]:
+            warn(
+                f"the band of {reading.names[term]!r} may be too narrow: among {self.p:,} features, a "
+                f"weak term is mostly left out; trust those with a probability over {FIRM_FEATURE}"
+            )
         values = prediction.read_term_features(reading, term, x)
         found = np.empty((len(values), 3))
         for rows in row_blocks(len(values), reading.count):
-            draws = reading.centred(term, values[rows])
-            found[rows, 0] = draws.mean(axis=1)
-            found[rows, 1:] = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=1).T
+            draws = reading.centred(term, values[rows], detail)
+            reading.add_ignorance(term, values[rows, 0], draws)
+            found[rows] = mean_and_interval(draws, level)
         index = (
             x.index
             if isinstance(x, pd.Series) and len(x) == len(found)
@@ -109,15 +136,24 @@ class BayesRGAMFit:
         return NewRows(self._reading, xnew, newoffset).mean(type)
 
     def predict_interval(
-        self, xnew: Any, level: float = 0.95, type: str = "response", newoffset: Any = None
+        self,
+        xnew: Any,
+        level: float = 0.95,
+        type: str = "response",
+        newoffset: Any = None,
+        *,
+        weights: Any = None,
     ) -> pd.DataFrame:
-        """An interval for each new row.
+        """An interval for each new row. It is wider at a new level, or at an unexpected gap.
 
         Parameters
         ----------
         type : {"response", "link", "observation", "risk"}
-            What it is for: the mean, or its link; a new observation of weight 1, except for the
-            binomial and Cox families; or, for Cox, the relative risk.
+            What it is for: the mean, or its link; a new observation, except for the binomial and
+            Cox families; or, for Cox, the relative risk.
+        weights : float or array of shape (rows,), optional
+            For "observation", the new rows' precisions, 1 by default: with a weight of 40 the
+            interval is for a mean of 40 observations, or for a rate over an exposure of 40.
 
         Returns
         -------
@@ -133,7 +169,7 @@ class BayesRGAMFit:
             *["risk"] * family.has_survival,
         ]
         scalars.choice(type, f"type for family={family.name!r}", kinds)
-        found = NewRows(self._reading, xnew, newoffset).interval(type, _check_level(level))
+        found = NewRows(self._reading, xnew, newoffset).interval(type, _check_level(level), weights)
         return pd.DataFrame(found, columns=INTERVAL, index=prediction.row_index(xnew))
 
     def predict_survival(
@@ -145,12 +181,14 @@ class BayesRGAMFit:
     def contrasts(self, values: Any = None, level: float = 0.95) -> pd.DataFrame:
         """As `RGAMFit.contrasts`, for the features that are in most draws, with intervals.
 
+        A firm set of `feature_sets` is named above the table, and shown by its likeliest feature.
         `lower` and `upper` are for `effect`, and `ratio_lower` and `ratio_upper` for `ratio`.
         """
         from relgam.results.contrast_table import contrast_table
 
         found = contrasts.compare(self._reading, values)
-        return contrast_table(found, self._state.training.family, _check_level(level))
+        notes = tables.posterior_notes(self._reading)
+        return contrast_table(found, self._state.training.family, _check_level(level), notes)
 
     def plot_effects(
         self,
@@ -176,15 +214,13 @@ class BayesRGAMFit:
 
     def _table(self) -> tables.TextTable:
         state, reading = self._state, self._reading
-        sampling = f"{self.chains} chain(s) of {self.draws:,} draws"
+        sampling = f"{self.chains} chain{'s' * (self.chains > 1)} of {self.draws:,} draws"
         heading = tables.data_heading("BayesRGAMFit", state.training, sampling)
-        if self.family == "poisson" and state.dispersions[0] > 1:
-            heading.append(
-                tables.overdispersion_text(state.dispersions[0]) + "; the bands allow for it"
-            )
+        heading += tables.dispersion_notes(self.family, self.dispersion)
         heading.append(
-            f"Split R-hat at most {self.r_hat:.2f}; effective sample size at least {self.ess:,.0f}"
+            f"R-hat at most {self.r_hat:.2f}; effective sample size at least {self.ess:,.0f}"
         )
+        heading += tables.posterior_notes(reading)
         shown = np.lexsort((-reading.importances, -reading.probabilities.round(2)))[:MOST_PRINTED]
         if len(shown) < self.p:
             heading.append(f"The {len(shown)} likeliest features; effects() has them all")

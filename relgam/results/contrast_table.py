@@ -1,5 +1,6 @@
 """The table of contrasts. Importing this module imports pandas."""
 
+from collections.abc import Sequence
 from html import escape
 from typing import Any, ClassVar
 
@@ -8,6 +9,8 @@ import pandas as pd
 
 from relgam.families.base import Family
 from relgam.model.contrasts import Comparison
+from relgam.model.intervals import mean_and_interval
+from relgam.runtime.errors import listing
 
 
 class ContrastTable(pd.DataFrame):
@@ -26,7 +29,8 @@ class ContrastTable(pd.DataFrame):
         return f"{self.caption}\n\n{table}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{escape(self.caption)}</p>{self._shown().to_html(index=False)}"
+        caption = "<br>".join(map(escape, self.caption.splitlines()))
+        return f"<p>{caption}</p>{self._shown().to_html(index=False)}"
 
 
 def _short(value: Any) -> Any:
@@ -36,7 +40,7 @@ def _short(value: Any) -> Any:
 
 
 def contrast_table(
-    comparisons: list[Comparison], family: Family, level: float | None = None
+    comparisons: list[Comparison], family: Family, level: float | None = None, notes: Sequence[str] = ()
 ) -> pd.DataFrame:
     """With a ``level``, the draws give intervals too."""
     columns: dict[str, Any] = {
@@ -46,8 +50,8 @@ def contrast_table(
     }
     numbers = {"effect": np.array([c.effects.mean() for c in comparisons])}
     if level is not None:
-        for name, share in (("lower", (1 - level) / 2), ("upper", (1 + level) / 2)):
-            numbers[name] = np.array([np.quantile(c.effects, share) for c in comparisons])
+        draws = np.array([c.effects for c in comparisons] or np.zeros((0, 1)))
+        _, numbers["lower"], numbers["upper"] = mean_and_interval(draws, level).T
     columns |= numbers
     caption = f"Differences in the {family.link_label}"
     if family.ratio_label:
@@ -58,5 +62,8 @@ def contrast_table(
             f"{family.ratio_label.capitalize()}s (effect is the difference in {family.link_label})"
         )
     table = ContrastTable(columns)
-    table.caption = caption + ("" if level is None else f", with {100 * level:g}% intervals")
+    caption += "" if level is None else f", with {100 * level:g}% intervals"
+    if smoothed := list(dict.fromkeys(c.feature for c in comparisons if c.leaves_out_detail)):
+        caption += f"\nFor {listing(smoothed)} this is the curve alone; name values to add their own effects"
+    table.caption = "\n".join([caption, *notes])
     return table

@@ -8,17 +8,14 @@ from relgam.model.coefficients import Coefficients
 from relgam.model.requests import coefficients_at
 from relgam.model.state import FitState
 from relgam.results import tables
+from relgam.results.training_fields import TrainingFields
 from relgam.runtime.arrays import Array, Bools, Floats, Ints
 
 
-class PathFields:
+class PathFields(TrainingFields):
     def __init__(self, state: FitState) -> None:
         self._state = state
-        training = state.training
-        self.family: str = training.family.name
-        self.theta: float | None = getattr(training.family, "theta", None)
-        self.p: int = len(training.schema)
-        self.feature_names: list[str] = list(training.schema.names)
+        super().__init__(state.training, state.baseline)
         self.gamma: float = state.gamma
         self.df: float = state.df
         self.blend: float = state.blend
@@ -29,10 +26,6 @@ class PathFields:
         curves = state.catalog.inputs[: state.catalog.curves, 0]
         self.init_nz: Ints = state.model.basis.linear.feature[curves]
         self.foldid: Array = state.folds.foldid
-        self.classes: Array | None = np.array(training.classes) if training.classes else None
-        self.event_times: Floats | None = (
-            np.unique(state.baseline.times) if state.baseline else None
-        )
 
     @cached_property
     def _path(self) -> Coefficients:

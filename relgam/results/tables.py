@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from relgam.families.poisson import CLEAR_DISPERSION
 from relgam.model.coefficients import Coefficients
+from relgam.model.posterior import FIRM_FEATURE, PosteriorReading
 from relgam.model.reading import PathReading
 from relgam.model.state import FitState
 from relgam.model.training import Training
@@ -17,6 +19,8 @@ from relgam.runtime.errors import listing
 
 if TYPE_CHECKING:
     import pandas as pd
+
+MOST_SETS_PRINTED = 5
 
 
 def intercepts(state: FitState, at: Coefficients) -> Floats:
@@ -96,6 +100,35 @@ def overdispersion_text(dispersion: float) -> str:
         f"The counts are over-dispersed: they vary {dispersion:.3g} times as much as Poisson's. "
         "Try the negative binomial, family='negative_binomial'"
     )
+
+
+def dispersion_notes(family: str, dispersion: float) -> list[str]:
+    """For a posterior's printout."""
+    if family == "poisson" and dispersion > CLEAR_DISPERSION:
+        return [overdispersion_text(dispersion) + "; the bands allow for it"]
+    if family in ("binomial", "negative_binomial") and dispersion > CLEAR_DISPERSION:
+        return [
+            f"y is over-dispersed: it varies {dispersion:.3g} times as much as the family expects; "
+            "the bands allow for it"
+        ]
+    return []
+
+
+def posterior_notes(reading: PosteriorReading) -> list[str]:
+    """What the features' own probabilities and bands do not tell."""
+    notes = [
+        f"At least one of {listing(reading.names[j] for j in own.features)} belongs "
+        f"(probability {own.probability:.2f}); they stand in for each other"
+        for own in reading.shared_sets[:MOST_SETS_PRINTED]
+    ]
+    if len(reading.shared_sets) > MOST_SETS_PRINTED:
+        notes.append(f"feature_sets() has all {len(reading.shared_sets)} such sets")
+    if reading.has_doubtful_band.any():
+        notes.append(
+            "Among so many features, do not trust the band of one with a probability of "
+            f"{FIRM_FEATURE} or less: it may be too narrow"
+        )
+    return notes
 
 
 def _settings_text(state: FitState, is_chosen: bool) -> str:

@@ -14,6 +14,7 @@ import numba
 from numba.core.caching import FunctionCache
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+ANY_ORDER = {"reassoc", "contract", "nsz"}
 
 
 @cache
@@ -21,7 +22,7 @@ def kernel_sources_digest() -> str:
     """Of every file that compiles kernels. Their constants must come from such files too."""
     digest = hashlib.sha256()
     for file in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        if b"relgam.runtime.jit import" in (source := file.read_bytes()):  # this file too
+        if b"relgam.runtime.jit import" in (source := file.read_bytes()) or b"\nfrom numba" in source:
             digest.update(source)
     return digest.hexdigest()
 
@@ -60,7 +61,7 @@ def _compile(function: Kernel, **options: Any) -> Kernel:
 
 def compiled(function: Kernel) -> Kernel:
     """Compile on first call, with the GIL released, cached on disk where that is possible."""
-    return _compile(function)
+    return _compile(function, fastmath=False, _nrt=True)  # or it would inherit its first caller's
 
 
 def vectorised(function: Kernel) -> Kernel:
@@ -69,4 +70,19 @@ def vectorised(function: Kernel) -> Kernel:
     Other kernels inline it. A call could reach either of two copies, by whether the caller came
     from the cache, and their last bits would differ.
     """
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"}, forceinline=True)
+    return _compile(function, fastmath=ANY_ORDER, forceinline=True)
+
+
+def outer(function: Kernel) -> Kernel:
+    """As ``compiled``, for a kernel that is made of ``inner`` ones, and makes no arrays either."""
+    return _compile(function, fastmath=ANY_ORDER, _nrt=False)
+
+
+def inner(function: Kernel) -> Kernel:
+    """As ``vectorised``, for a kernel that only other kernels call, and that makes no arrays.
+
+    It counts no references, so arrays cost nothing to pass around.
+    """
+    return _compile(
+        function, fastmath=ANY_ORDER, forceinline=False, no_cpython_wrapper=True, _nrt=False
+    )

@@ -22,7 +22,7 @@ from relgam.storage.estimators import EstimatorState
 from relgam.storage.migrations import MIGRATIONS
 
 FORMAT = "relgam"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 State = FitState | CVState | PosteriorState | EstimatorState
 KINDS: dict[str, type[State]] = {
@@ -38,13 +38,21 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
     kind = next(name for name, kind in KINDS.items() if isinstance(state, kind))
     manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": kind}
     manifest["state"] = encode(state, "state", arrays)
+    arrays = {name: _portable(array) for name, array in arrays.items()}
+    try:  # as loading would
+        decode(json.loads(json.dumps(manifest["state"])), KINDS[kind], arrays.__getitem__).check()
+    except ValueError as error:
+        raise ValueError(
+            f"save cannot write this fit, because load would refuse the file ({error}); look for "
+            "extreme values in the data and refit, or use pickle"
+        ) from error
 
     with writing(path) as file, zipfile.ZipFile(file, "w") as archive:
         # ZipInfo's fixed date makes the same fit give the same bytes.
         archive.writestr(zipfile.ZipInfo(MANIFEST), json.dumps(manifest))
         for name, array in arrays.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as out:
-                np.lib.format.write_array(out, _portable(array), (1, 0), False)
+                np.lib.format.write_array(out, array, (1, 0), False)
 
 
 def _portable(array: Array) -> Array:

@@ -98,5 +98,20 @@ def _quantile_shares(bars: Array) -> Floats:
     return np.interp(LEVELS, running / running[-1], np.linspace(0, 1, len(running)))
 
 
+def _from_2(state: Node, kind: str, arrays: Arrays) -> None:
+    if kind == "bayes_rgam":
+        state["stand_ins"] = arrays.add(np.zeros((0, 2), np.int64))
+        state["convergence"].pop("worst")
+        state["convergence"]["unsettled"] = []
+        return
+    if kind == "estimator":
+        state = state["fit"] or state["cv_fit"]
+    for block in state.get("fit", state)["model"]["basis"]["built"]:
+        if (shapes := block["shapes"])["label"] == "a":  # its detail is part of its curve
+            count = len(arrays.peek(shapes["counts"]))
+            shapes["ties"], shapes["tie_effects"] = map(arrays.add, np.zeros((2, count, 0)))
+            shapes["tie_counts"] = arrays.add(np.zeros(count, np.int64))
+
+
 # From each format version to the next.
-MIGRATIONS: dict[int, Callable[[Node, str, Arrays], None]] = {1: _from_1}
+MIGRATIONS: dict[int, Callable[[Node, str, Arrays], None]] = {1: _from_1, 2: _from_2}

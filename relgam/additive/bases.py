@@ -1,73 +1,85 @@
-"""The basis and prior of a curve: a cubic spline on a scale that is mostly the feature's rank."""
+"""The basis and prior of a curve: a cubic spline on a blend of the feature's rank and its value."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from relgam.additive.bins import Bins
 from relgam.runtime.arrays import Bools, Floats, Ints
 
-RANK_SHARE = 0.9
+RAW_SHARE = 0.1
 FARTHEST_Z = 4.0  # a wild value must not squeeze the others into a corner of the scale
 FEWEST_FUNCTIONS, MOST_FUNCTIONS = 7, 24
 ROUGHENING = 0.75  # a spline's variances fall faster than real curves' do, so they get this power
 BINS_PER_REACH, MOST_EVENED = 12, 4.0
-LINE_VARIANCE = 0.02  # of the straight line in the rank scale, beside the spline's
+LINE_VARIANCE = 0.02  # of the straight line in the blended scale, beside the spline's
 
 
 def functions_for(rows: float) -> float:
     return min(max(rows**0.5 / 2 + 2, FEWEST_FUNCTIONS), MOST_FUNCTIONS)
 
 
-@dataclass(frozen=True, eq=False)
-class Curves:
-    """A batch of features. Function m is ``values[m, bin] - tilts[m] × z``, or 0 at a gap.
+@dataclass(frozen=True)
+class Style:
+    functions: int
+    raw_share: float = RAW_SHARE
 
-    The functions are orthogonal to each other, to 1 and to z. With independent coefficients of
-    variance 1, a curve's expected variance is 1.
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """For a batch of features. Function m is ``tables[m, bin] + slopes[m] × z``, or 0 at a gap.
+
+    The functions are orthogonal to each other, to 1 and to z, and the smoothest comes first. With
+    independent coefficients of variance 1, a curve's expected variance is 1.
     """
 
-    which: Ints  # places among the bins' columns
-    places: Floats  # (features, bins): each bin's mean z
-    shares: Floats  # likewise its share of the rows
-    values: Floats  # (features, functions, bins)
-    tilts: Floats  # (features, functions)
+    tables: Floats  # (features, functions, bins)
+    slopes: Floats  # (features, functions)
+    variances: Floats  # of each function
 
     @classmethod
-    def of(cls, bins: Bins, which: Ints, z: Floats, shares: Floats, size: float) -> "Curves":
-        room = int(bins.counts[which].max()) + 1
-        mass, first, second = bins.sums(which, z, shares, room)
-        has_value = np.arange(room) < bins.counts[which, None]
-        present = (mass * has_value).sum(axis=1, keepdims=True)
-        places, weights = first / np.maximum(mass, 1e-300), mass * has_value / present
-        variance = second.sum(axis=1, keepdims=True) / present
-
-        functions = min(int(functions_for(size)), room - 3)
-        raw = _spline_basis(
-            _rank_scale(places / np.sqrt(variance), weights, has_value), 2 * functions + 2
-        )
+    def of(
+        cls, places: Floats, shares: Floats, counts: Ints, z_variances: Floats, style: Style
+    ) -> "Basis":
+        """``places`` and ``shares`` are each bin's mean z and its share of the rows."""
+        has_value, variance = np.arange(places.shape[1]) < counts[:, None], z_variances[:, None]
+        weights = shares * has_value / (shares * has_value).sum(axis=1, keepdims=True)
+        functions = min(style.functions, int(counts.max()) - 2)
+        scale = _blended_scale(places / np.sqrt(variance), weights, has_value, style.raw_share)
+        raw = _spline_basis(scale, functions + min(functions, MOST_FUNCTIONS) + 2)
         raw -= raw @ weights[:, :, None]
         raw *= has_value[:, None]
-        along_z = (raw @ (weights * places)[:, :, None])[:, :, 0]
-        tilts = along_z / variance
-        covariance = (raw * weights[:, None]) @ raw.transpose(0, 2, 1) - tilts[
-            :, :, None
-        ] * along_z[:, None]
+        along_z = raw @ (weights * places)[:, :, None]
+        tilts = along_z / variance[:, :, None]
+        covariance = (raw * weights[:, None]) @ raw.transpose(0, 2, 1)
+        covariance -= tilts * along_z.transpose(0, 2, 1)
 
         sizes, directions = np.linalg.eigh(covariance)
-        sizes, directions = sizes[:, -functions:], directions[:, :, -functions:]
-        is_real = sizes > 1e-11 * sizes[:, -1:].clip(min=1e-6)
+        sizes, directions = sizes[:, : -functions - 1 : -1], directions[:, :, : -functions - 1 : -1]
+        is_real = sizes > 1e-11 * sizes[:, :1].clip(min=1e-6)
         sizes = np.where(is_real, sizes, 1.0)
         wanted = sizes**ROUGHENING * is_real
         wanted /= np.maximum(wanted.sum(axis=1, keepdims=True), 1e-300)
         mixing = directions.transpose(0, 2, 1) * np.sqrt(wanted / sizes)[:, :, None]
-        return cls(which, places, mass, mixing @ raw, (mixing @ tilts[:, :, None])[:, :, 0])
+        return cls(mixing @ raw, -(mixing @ tilts)[:, :, 0], wanted)
+
+    def levelled(self, functions: int, knee: int) -> "Basis":
+        """Its first functions, with about equal variances up to the knee, as many cycles need."""
+        old = self.variances[:, :functions]
+        is_real = old > 0
+        factors = is_real / (1 + old / np.maximum(old[:, [knee]], 1e-300)) if knee else 1.0 * is_real
+        factors /= np.maximum((factors * old).sum(axis=1, keepdims=True), 1e-300)
+        roots = np.sqrt(factors)
+        return Basis(
+            self.tables[:, :functions] * roots[:, :, None],
+            self.slopes[:, :functions] * roots,
+            old * factors,
+        )
 
 
-def _rank_scale(z: Floats, weights: Floats, has_value: Bools) -> Floats:
+def _blended_scale(z: Floats, weights: Floats, has_value: Bools, raw_share: float) -> Floats:
     """From 0 to 1. Tied values take their mid-rank, which leaves room for a jump beside them."""
     rank = _evened(weights.cumsum(axis=1) - weights / 2, z, has_value.sum(axis=1, keepdims=True))
-    t = (1 - RANK_SHARE) * z.clip(-FARTHEST_Z, FARTHEST_Z) + RANK_SHARE * 12**0.5 * rank
+    t = raw_share * z.clip(-FARTHEST_Z, FARTHEST_Z) + (1 - raw_share) * 12**0.5 * rank
     t = np.where(has_value, t - t[:, :1], 0.0)
     return t / t.max(axis=1, keepdims=True)
 

@@ -1,0 +1,122 @@
+"""A number's detail: an effect for each value that many rows share, such as a holiday or a zero."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relgam.additive.parts.base import Batch, Piece
+from relgam.additive.prior import DETAIL_SCALE, Pool
+from relgam.features.adaptive import match_ties
+from relgam.features.linear import LinearColumns
+from relgam.features.shapes import Sample
+from relgam.runtime.arrays import Floats, Ints
+
+FEWEST_VALUES = 6  # a curve can pass through fewer
+FEWEST_ROWS, MOST_VALUES = 4, 5000
+WILD_SPREAD = 6.0  # times the usual variance: the rows at such a value do not agree on its effect
+
+
+class DetailPiece(Piece):
+    """The knots are the tied values. Each draw has a constant that centres it, then their effects."""
+
+    bends = True
+    is_detail = True
+
+    def at(self, linear: LinearColumns, values: Floats, coefs: Floats) -> Floats:
+        z = np.where(np.isnan(values), np.nan, self.prepared(linear, values))
+        effects = np.vstack([coefs.T[1:], np.zeros(len(coefs))])
+        return effects[match_ties(z, self.knots)] + coefs[:, 0]
+
+    def is_sound(self, linear: LinearColumns) -> bool:
+        is_ordered = len(self.knots) > 0 and bool((np.diff(self.knots) > 0).all())
+        return (
+            self.reads_a_number(linear) and is_ordered and self.coefs.shape[1] == len(self.knots) + 1
+        )
+
+
+class BinnedDetailPiece(Piece):
+    """In files of format 2: a slope, a height for each bin, and one for the gaps."""
+
+    bends = True
+
+    def at(self, linear: LinearColumns, values: Floats, coefs: Floats) -> Floats:
+        z = self.prepared(linear, values)
+        found = np.outer(z, coefs[:, 0]) + self.between_knots(z, coefs.T[1:])
+        found[np.isnan(values)] = coefs[:, -1] if linear.gap_column[self.column] >= 0 else 0.0
+        return found
+
+    def is_sound(self, linear: LinearColumns) -> bool:
+        count = len(self.knots)
+        return self.reads_a_number(linear) and count > 1 and self.coefs.shape[1] == count + 2
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Details(Batch):
+    pool = Pool.DETAILS
+    has_heavy_tails = True
+
+    values: Floats  # (parts, functions): the tied ones, as z
+    shares: Floats  # of the rows, at each
+
+    def piece(self, k: int, draws: Ints, coefs: Floats) -> Piece:
+        centred = np.column_stack([-coefs @ self.shares[k], coefs])
+        return DetailPiece(int(self.columns[k]), draws, centred, self.values[k])
+
+
+class Ties:
+    """Finds the values that are really tied: shared by several rows that are not mere copies."""
+
+    def __init__(self, sample: Sample, residual: Floats, variance: Floats | None) -> None:
+        """If the noise has a free scale, ``variance`` is that expected of each row's residual."""
+        response = sample.response
+        self._sample, self._residual, self._variance = sample, residual, variance
+        self._rows = response.weights if response.repeats_rows else np.ones(len(response.y))
+        if response.source is not None:  # a total's two halves are one row
+            own = response.row_weights if response.repeats_rows else self._rows
+            self._rows = own / np.bincount(response.source)[response.source]
+        # Rows have the same fingerprint only if they are copies.
+        mixing = np.random.default_rng(0).normal(size=sample.z.shape[1])
+        outcome = response.y if response.time is None else response.time
+        self._fingerprints = sample.z @ mixing + outcome / (np.abs(outcome).max() or 1.0)
+
+    def details(self, columns: Ints) -> list[Details]:
+        found = map(self._detail, columns.tolist())
+        return [detail for detail in found if detail is not None]
+
+    def _detail(self, column: int) -> Details | None:
+        sample, z = self._sample, self._sample.z[:, column]
+        if (present := sample.present(np.array([column]))) is not None:
+            z = np.where(present, z, np.nan)
+        if (np.diff(np.sort(z)) > 0).all():
+            return None
+        values, places = np.unique(z, return_inverse=True)
+        rows = np.bincount(places, self._rows) * (values == values)
+        is_tied = (rows > FEWEST_ROWS - 1e-6) & ~self._are_copies(places) & ~self._are_wild(places)
+        if not is_tied.any():
+            return None
+        heaviest = np.argsort(-rows * is_tied, kind="stable")[: min(is_tied.sum(), MOST_VALUES)]
+        tied = values[np.sort(heaviest)]
+        codes = match_ties(z, tied)
+        return Details(
+            columns=np.array([column]),
+            scales=np.full((1, len(tied)), DETAIL_SCALE),
+            codes=codes[None].astype(np.uint16),
+            values=tied[None],
+            shares=np.bincount(codes, sample.response.shares)[None, : len(tied)],
+        )
+
+    def _are_copies(self, places: Ints) -> Floats:
+        one_of_each = np.empty(places.max() + 1)
+        one_of_each[places] = self._fingerprints
+        return np.bincount(places, np.abs(self._fingerprints - one_of_each[places]) > 1e-9) == 0
+
+    def _are_wild(self, places: Ints) -> Floats:
+        """One outlier among a few tied rows would pass for a spike."""
+        if self._variance is None:
+            return np.zeros(places.max() + 1, dtype=bool)
+        shares, residual = self._sample.response.shares, self._residual
+        means = np.bincount(places, shares * residual) / np.bincount(places, shares)
+        spread = np.bincount(places, shares * (residual - means[places]) ** 2)
+        usual = np.bincount(places, shares * self._variance)
+        # Among many rows, no one outlier can move the mean that far.
+        return (spread > WILD_SPREAD * usual) & (np.bincount(places, self._rows) < 50)

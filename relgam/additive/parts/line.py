@@ -1,0 +1,50 @@
+"""A straight line in a number, or in an indicator of its gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relgam.additive.parts.base import Batch, Piece
+from relgam.additive.prior import Pool
+from relgam.features.linear import NUMBER, LinearColumns
+from relgam.runtime.arrays import Floats, Ints
+
+RARE_SD = 0.25  # of an indicator: that of about 7% of the rows
+
+
+class LinePiece(Piece):
+    def at(self, linear: LinearColumns, values: Floats, coefs: Floats) -> Floats:
+        return np.outer(self.prepared(linear, values), coefs[:, 0])
+
+    def is_sound(self, linear: LinearColumns) -> bool:
+        return self.reads_a_number(linear) and self.coefs.shape[1] == 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Lines(Batch):
+    pool = Pool.LINES
+
+    @classmethod
+    def of(cls, linear: LinearColumns, columns: Ints) -> "Lines":
+        scales = rarity(linear)[columns, None] ** -2.0
+        return cls(columns=columns, scales=scales, slopes=np.ones_like(scales))
+
+    def start(self, lasso: Floats) -> Floats:
+        return lasso[self.columns, None]
+
+    def piece(self, k: int, draws: Ints, coefs: Floats) -> Piece:
+        return LinePiece(int(self.columns[k]), draws, coefs)
+
+
+def rarity(linear: LinearColumns) -> Floats:
+    """For each indicator, how far to hold it back, so that a few rows cannot buy a large effect."""
+    width = np.where(linear.level == NUMBER, linear.high - linear.low, 1.0)
+    present = 1 - np.where(linear.gap_column >= 0, linear.centre[linear.gap_column], 0.0)
+    # Only two values can give the greatest variance that a mean and a range allow.
+    most = (linear.centre - linear.low) * (linear.high - linear.centre) * present
+    is_indicator = (linear.level != NUMBER) | (linear.scale**2 > (1 - 1e-9) * most)
+    return np.where(
+        is_indicator & (linear.scale > 0),
+        np.maximum(RARE_SD * width / linear.scale.clip(min=1e-300), 1),
+        1.0,
+    )

@@ -1,0 +1,122 @@
+"""Each family's loss in the form that compiled code calls: its data, with one loop as a method.
+
+``score`` returns the deviance at eta, and writes the log-likelihood's gradient in eta. Each equals
+its family's NumPy version.
+"""
+
+from typing import Any, NamedTuple, Protocol
+
+from numba.extending import overload
+
+from relgam.families.score_kernels import LARGEST_EXPONENT, exp, log
+from relgam.runtime.arrays import Floats
+from relgam.runtime.jit import inner
+
+
+class Loss(Protocol):
+    def score(self, eta: Floats, gradient: Floats) -> float: ...
+
+
+def score(loss: Loss, eta: Floats, gradient: Floats) -> float:
+    """Kernels call this, and are compiled once for each class of loss."""
+    return loss.score(eta, gradient)
+
+
+@overload(score, inline="always")
+def _score_by_class(loss, eta, gradient) -> Any:  # type: ignore[no-untyped-def]
+    method = inner(loss.instance_class.score)
+    return lambda loss, eta, gradient: method(loss, eta, gradient)
+
+
+class GaussianLoss(NamedTuple):
+    y: Floats
+    weights: Floats
+
+    def score(self, eta: Floats, gradient: Floats) -> float:
+        y, weights, total = self.y, self.weights, 0.0
+        for i in range(len(eta)):
+            residual = y[i] - eta[i]
+            gradient[i] = weights[i] * residual
+            total += weights[i] * residual * residual
+        return total
+
+
+class BinomialLoss(NamedTuple):
+    y: Floats
+    weights: Floats
+
+    def score(self, eta: Floats, gradient: Floats) -> float:
+        y, weights, total = self.y, self.weights, 0.0
+        for i in range(len(eta)):
+            sign = 2 * y[i] - 1
+            odds_against = exp(-sign * eta[i])
+            total += weights[i] * log(1 + odds_against)
+            gradient[i] = weights[i] * sign * odds_against / (1 + odds_against)
+        return 2 * total
+
+
+class PoissonLoss(NamedTuple):
+    y: Floats
+    log_y: Floats
+    weights: Floats
+
+    def score(self, eta: Floats, gradient: Floats) -> float:
+        y, log_y, weights, total = self.y, self.log_y, self.weights, 0.0
+        for i in range(len(eta)):
+            own = eta[i] if eta[i] < LARGEST_EXPONENT else LARGEST_EXPONENT
+            residual = y[i] - exp(own)
+            total += weights[i] * (y[i] * (log_y[i] - own) - residual)
+            gradient[i] = weights[i] * residual
+        return 2 * total
+
+
+class GammaLoss(NamedTuple):
+    log_y: Floats
+    weights: Floats
+
+    def score(self, eta: Floats, gradient: Floats) -> float:
+        log_y, weights, total = self.log_y, self.weights, 0.0
+        for i in range(len(eta)):
+            excess = exp(log_y[i] - eta[i]) - 1
+            total += weights[i] * abs(excess - (log_y[i] - eta[i]))
+            gradient[i] = weights[i] * excess
+        return 2 * total
+
+
+class TweedieLoss(NamedTuple):
+    y: Floats
+    saturated: Floats
+    power: float
+    weights: Floats
+
+    def score(self, eta: Floats, gradient: Floats) -> float:
+        y, saturated, weights, total = self.y, self.saturated, self.weights, 0.0
+        low, high = self.power - 1, 2 - self.power
+        per_low, per_high = 1 / low, 1 / high
+        for i in range(len(eta)):
+            pull, push = y[i] * exp(-low * eta[i]), exp(high * eta[i])
+            total += weights[i] * (pull * per_low + push * per_high - saturated[i])
+            gradient[i] = weights[i] * (pull - push)
+        return 2 * total
+
+
+class NegativeBinomialLoss(NamedTuple):
+    y: Floats
+    theta: float
+    weights: Floats
+
+    def score(self, eta: Floats, gradient: Floats) -> float:
+        y, theta, weights, total = self.y, self.theta, self.weights, 0.0
+        for i in range(len(eta)):
+            mean = exp(eta[i]) + 1e-150
+            gap, least = abs(y[i] - mean), y[i] if y[i] < mean else mean
+            first = y[i] * _log1p(theta * gap / (y[i] * mean + theta * least + (y[i] == 0)))
+            total += weights[i] * abs(first - theta * _log1p(gap / (least + theta)))
+            gradient[i] = weights[i] * theta * (y[i] - mean) / (mean + theta)
+        return 2 * total
+
+
+@inner
+def _log1p(x: float) -> float:
+    """Of x ≥ 0. A large theta multiplies it, so a small x must keep its digits."""
+    return x * (1 - x * (1 / 2 - x * (1 / 3 - x / 4))) if x < 1e-3 else log(1 + x)

@@ -1,0 +1,16 @@
+"""Summaries of posterior draws."""
+
+import numpy as np
+
+from relgam.runtime.arrays import Floats
+
+
+def tail_shares(level: float) -> list[float]:
+    return [(1 - level) / 2, (1 + level) / 2]
+
+
+def mean_and_interval(draws: Floats, level: float) -> Floats:
+    """The mean and the ends of the equal-tailed interval, as columns, of each row's draws."""
+    with np.errstate(invalid="ignore"):  # between two infinite risks
+        ends = np.quantile(draws, tail_shares(level), axis=1)
+    return np.column_stack([draws.mean(axis=1), *ends])

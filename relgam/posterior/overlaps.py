@@ -1,0 +1,167 @@
+"""Finds which parts can stand in for each other, from the information that they share."""
+
+import os
+
+import numpy as np
+
+from relgam.additive.backfit import Backfit
+from relgam.additive.layout import NONE, Layout, write_functions
+from relgam.additive.model import diagonal_of
+from relgam.additive.prior import Pool
+from relgam.families.base import Information
+from relgam.posterior.state import NEIGHBOUR, Overlaps
+from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, Ints, spans
+from relgam.runtime.workers import Workers
+
+MOST_DENSE, MOST_DIAGONAL = 2500, 6000  # coefficients whose shared information is kept
+MOST_COUPLING_CELLS = 30_000_000  # Cox: those coefficients times the events
+UNLIKELY = 0.02
+LEAST_OVERLAP = float(os.environ.get("LO", 0.03))
+LEAST_WITH_DIAGONAL = 0.5
+MOST_NEIGHBOURS, MOST_TWINS = 300, int(os.environ.get("MT", 6))
+TWIN = float(os.environ.get("TW", 0.5))  # the share of its information that a part has in common with a near copy
+SLABS = 4  # of rows, which threads sum apart
+
+
+def no_overlaps(layout: Layout) -> Overlaps:
+    count = len(layout.parts)
+    return Overlaps(
+        places=np.full(count, NONE),
+        shared=np.zeros((0, 0)),
+        bounds=np.zeros(count + 1, np.int64),
+        neighbours=np.zeros(0, NEIGHBOUR),
+        twins=np.full((count, 0), NONE),
+    )
+
+
+def find_overlaps(
+    pilot: Backfit, layout: Layout, information: Information, chances: Floats, workers: Workers
+) -> Overlaps:
+    """Among the parts with the best ``chances`` of mattering, if there is no room for all."""
+    most = MOST_DENSE
+    if information.coupling is not None:
+        most = min(most, MOST_COUPLING_CELLS // np.count_nonzero(pilot.response.y))
+    linked = _linked_parts(pilot, layout, chances, most)
+    parts = layout.parts[linked]
+    starts = parts["width"].cumsum() - parts["width"]
+    places = np.full(len(layout.parts), NONE)
+    places[linked] = starts
+    shared = _shared_information(layout, parts, information, workers)
+
+    # Squared correlations, which fade where a middling prior leaves the data little say.
+    slots = np.repeat(parts["first"] - starts, parts["width"]) + np.arange(shared.shape[1])
+    own = diagonal_of(layout)[slots]
+    roots = (own + pilot.dispersion / (pilot.prior()[0][2] * layout.scales[slots])) ** -0.5
+    by_function = np.empty((np.count_nonzero(~parts["is_diagonal"]), len(slots)))
+    for row, start, width in zip(by_function, starts, parts["width"], strict=False):
+        functions = slice(start, start + width)
+        row[:] = roots[functions] ** 2 @ shared[functions] ** 2 * roots**2
+    overlap = np.add.reduceat(by_function, starts, axis=1)
+    bounds, neighbours = _neighbours(len(places), linked, parts, overlap, by_function)
+    return Overlaps(places, shared, bounds, neighbours, _twins(len(places), linked, parts, overlap))
+
+
+def _linked_parts(pilot: Backfit, layout: Layout, chances: Floats, most_dense: int) -> Ints:
+    """The dense ones, and then the diagonal ones."""
+    parts, columns = layout.parts, pilot.model.columns
+    is_diagonal, promise = parts["is_diagonal"], chances.copy()
+    if parts["width"][~is_diagonal].sum() > most_dense:
+        # A column that nearly repeats a likely one may be left out only by the luck of the start.
+        likely = 1 + np.argsort(-chances[1:], kind="stable")[:50]
+        copied = (layout.z[columns[likely]] * pilot.response.shares @ layout.z.T) ** 4
+        promise += (chances[likely, None] * copied).max(axis=0)[columns]
+        promise[0] = np.inf
+    order = np.argsort(-promise / np.sqrt(parts["width"]), kind="stable")
+    dense, diagonal = order[~is_diagonal[order]], order[(is_diagonal & (chances > UNLIKELY))[order]]
+    return np.concatenate(
+        [
+            np.sort(dense[parts["width"][dense].cumsum() <= most_dense]),
+            np.sort(diagonal[parts["width"][diagonal].cumsum() <= MOST_DIAGONAL]),
+        ]
+    )
+
+
+def functions_of(layout: Layout, parts: Array, rows: slice) -> Floats:
+    """The parts' functions at these rows, one to a row."""
+    start, stop, _ = rows.indices(layout.z.shape[1])
+    functions = np.empty((parts["width"].sum(), stop - start))
+    write_functions(layout, parts, start, functions)
+    return functions
+
+
+def _shared_information(
+    layout: Layout, parts: Array, information: Information, workers: Workers
+) -> Floats:
+    from scipy.sparse import csr_array
+
+    dense, diagonal = parts[~parts["is_diagonal"]], parts[parts["is_diagonal"]]
+    size, root = int(dense["width"].sum()), np.sqrt(information.diagonal)
+
+    def of_slab(slab: slice) -> Floats:
+        total = np.zeros((size, parts["width"].sum()))
+        for block in spans(slab.stop - slab.start, max(4 * BLOCK_CELLS // size, 512)):
+            rows = slice(slab.start + block.start, slab.start + block.stop)
+            scaled, start = functions_of(layout, dense, rows), size
+            scaled *= root[rows]
+            total[:, :size] += scaled @ scaled.T
+            by_row = np.ascontiguousarray(scaled.T) if len(diagonal) else None
+            for part in diagonal:
+                cells = (layout.codes[part["codes"], rows], np.arange(scaled.shape[1]))
+                levels = csr_array((root[rows], cells), (part["bins"], scaled.shape[1]))
+                total[:, start : start + part["width"]] += (levels @ by_row)[:-1].T
+                start += part["width"]
+        return total
+
+    slabs = spans(len(root), max(-(-len(root) // SLABS), 1000))
+    shared, *others = workers.map(of_slab, slabs, size * len(root))
+    for other in others:
+        shared += other
+    if information.coupling is not None:
+        coupled = np.vstack([coupling_of(layout, part, information) for part in dense])
+        shared[:, :size] -= coupled @ coupled.T
+        for part, stop in zip(diagonal, size + diagonal["width"].cumsum(), strict=True):
+            shared[:, stop - part["width"] : stop] -= coupled @ coupling_of(layout, part, information).T
+    return shared
+
+
+def coupling_of(layout: Layout, part: Array, information: Information) -> Floats:
+    """Cox: the part's factor of the information that ties rows together."""
+    assert information.coupling is not None
+    if not part["is_diagonal"]:
+        return information.coupling(functions_of(layout, np.array([part]), slice(None)))
+    codes, levels = layout.codes[part["codes"]], np.arange(part["width"])[:, None]
+    blocks = spans(len(levels), 4 * BLOCK_CELLS // len(codes))
+    return np.vstack([information.coupling(1.0 * (codes == levels[own])) for own in blocks])
+
+
+def _neighbours(
+    count: int, linked: Ints, parts: Array, overlap: Floats, by_function: Floats
+) -> tuple[Ints, Array]:
+    """Of a neighbour's functions, only the first few overlap enough to be worth moving."""
+    ends = parts["width"].cumsum()
+    running = by_function.cumsum(axis=1)
+    still_to_come = np.repeat(running[:, ends - 1], parts["width"], axis=1) - running + by_function
+    bound = np.repeat(np.maximum(LEAST_OVERLAP, 0.05 * overlap), parts["width"], axis=1)
+    widths = np.add.reduceat(1 * (still_to_come > bound), ends - parts["width"], axis=1)
+    cost = np.where(parts["codes"] == NONE, 1.0, 3.0)
+    worth = overlap / cost * (overlap > np.where(parts["is_diagonal"], LEAST_WITH_DIAGONAL, LEAST_OVERLAP))
+    np.fill_diagonal(worth, 0.0)
+
+    order = np.argsort(-worth, axis=1, kind="stable")[:, :MOST_NEIGHBOURS]
+    leaders, ranks = np.nonzero(np.take_along_axis(worth, order, axis=1))
+    others = order[leaders, ranks]
+    neighbours = np.zeros(len(others), NEIGHBOUR)
+    neighbours["part"], neighbours["count"] = linked[others], widths[leaders, others]
+    neighbours["overlap"] = overlap[leaders, others]
+    return np.searchsorted(linked[leaders], np.arange(count + 1)), neighbours
+
+
+def _twins(count: int, linked: Ints, parts: Array, overlap: Floats) -> Ints:
+    dense, own = len(overlap), overlap.diagonal()
+    likeness = overlap[:, :dense] / np.sqrt(np.outer(own, own)).clip(min=1e-300)
+    likeness *= (parts["pool"][:dense, None] == parts["pool"][:dense]) & (parts["pool"][:dense] != Pool.DETAILS)
+    np.fill_diagonal(likeness, 0.0)
+    order = np.argsort(-likeness, axis=1, kind="stable")[:, :MOST_TWINS]
+    twins = np.full((count, order.shape[1]), NONE)
+    twins[linked[:dense]] = np.where(np.take_along_axis(likeness, order, axis=1) > TWIN, linked[order], NONE)
+    return twins
