@@ -97,10 +97,15 @@ def average_all(
 @inner
 def _score_without(layout: Layout, part: Part, rows: Rows, coefs: Floats, bench: Bench) -> None:
     width, scores, total = part.width, bench.scores, total_of(rows.gradient)
-    own, information = coefs[part.first : part.first + width], layout.information[part.information :]
+    own, information = (
+        coefs[part.first : part.first + width],
+        layout.information[part.information :],
+    )
     project(layout, part, width, rows.gradient, total, bench.sums, scores)
     for m in range(width):
-        scores[m] += own[m] * information[m] if part.is_diagonal else dot(own, information[m * width :])
+        scores[m] += (
+            own[m] * information[m] if part.is_diagonal else dot(own, information[m * width :])
+        )
     if part.line != NONE:
         line, shared = layout.parts[part.line], layout.with_line[part.first :]
         slope = coefs[line.first]
@@ -134,14 +139,19 @@ def _weigh_dense(layout: Layout, part: Part, beliefs: Beliefs, bench: Bench) -> 
                 evidence += whitened[m] ** 2 / 2
                 bench.df[state] += 1 - bench.precisions[m] / factor[m, m] ** 2
         for line_state in range(states):
-            pool, place = part.pool_with_line if line_state else part.pool, line_state * states + state
+            pool, place = (
+                part.pool_with_line if line_state else part.pool,
+                line_state * states + state,
+            )
             bench.odds[place] = evidence + beliefs.log_chances[pool, state]
             if has_line:
                 variance = beliefs.variances[line_state] * layout.scales[line.first]
                 shrinkage = 1 + variance * max(factor[width, width], 0.0)
                 bench.line_means[place] = variance / shrinkage * whitened[width]
                 bench.odds[place] += beliefs.log_chances[line.pool, line_state]
-                bench.odds[place] += (bench.line_means[place] * whitened[width] - log(shrinkage)) / 2
+                bench.odds[place] += (
+                    bench.line_means[place] * whitened[width] - log(shrinkage)
+                ) / 2
             elif line_state:
                 bench.odds[place] = -np.inf
 
@@ -149,7 +159,10 @@ def _weigh_dense(layout: Layout, part: Part, beliefs: Beliefs, bench: Bench) -> 
 @inner
 def _weigh_diagonal(layout: Layout, part: Part, beliefs: Beliefs, bench: Bench) -> None:
     """Each effect is independent of the others, so heavy tails can be summed over exactly."""
-    tails, precision = len(beliefs.tail_scales) if part.has_heavy_tails else 1, 1 / beliefs.dispersion
+    tails, precision = (
+        len(beliefs.tail_scales) if part.has_heavy_tails else 1,
+        1 / beliefs.dispersion,
+    )
     for place in range(len(bench.odds)):
         bench.odds[place] = -np.inf
     for state in range(len(beliefs.variances)):

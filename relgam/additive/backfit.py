@@ -18,6 +18,7 @@ from relgam.runtime.arrays import Floats
 from relgam.runtime.workers import Workers
 
 SWEEPS_PER_ROUND = 4
+MOST_SWEEPS, SETTLED = 16, 0.05
 LEAST_WEIGHT = 1e-3  # of the mean working weight, which keeps a step on extreme rows finite
 HALVINGS = 8
 CLEAR_DETAIL = 0.9
@@ -102,7 +103,9 @@ class Backfit:
     def _restyle(self) -> bool:
         misfit, parts = Misfit(self), []
         for batch, coefs in self._present_parts():
-            parts += misfit.restyled(batch, coefs) if isinstance(batch, Curves) else [(batch, coefs)]
+            parts += (
+                misfit.restyled(batch, coefs) if isinstance(batch, Curves) else [(batch, coefs)]
+            )
         if is_changed := len(parts) > len(self.model.batches):
             self._take_parts(parts)
         return is_changed
@@ -114,20 +117,27 @@ class Backfit:
         if self.noise.degrees and self.response.tally is None:
             repeats = self.counts if self.response.repeats_rows else 1.0
             variance = self.dispersion * repeats * self.weights / self.counts**2
-        ties = detail.Ties(self.model.sample, self.gradient / self.counts, variance)
+        ties = detail.Ties(
+            self.model.sample, self.gradient / self.counts, variance, self.weights / self.dispersion
+        )
         if details := [own for some in columns for own in ties.details(some)]:
             self._take_parts([*self._present_parts(), *((own, 0 * own.scales) for own in details)])
 
     def _drop_doubtful_details(self) -> None:
         """Detail has many coefficients, so it is costly to carry, and what it fits by chance is noise."""
         chances, found = self.chances, self.found
-        is_kept = [not isinstance(b, detail.Details) or chances[own[0]] > CLEAR_DETAIL for b, own, _ in self.model]
+        is_kept = [
+            not isinstance(b, detail.Details) or chances[own[0]] > CLEAR_DETAIL
+            for b, own, _ in self.model
+        ]
         if all(is_kept):
             return
         parts = np.repeat(is_kept, [len(batch.columns) for batch in self.model.batches])
         slots = np.repeat(parts, self.layout.parts["width"])
         self._take_parts(list(compress(self._present_parts(), is_kept)))
-        self.found = Averages(found.coefs[slots], found.given_in[slots], found.chances[parts], found.df[parts])
+        self.found = Averages(
+            found.coefs[slots], found.given_in[slots], found.chances[parts], found.df[parts]
+        )
 
     def _round(self) -> None:
         is_quadratic = self.family.is_quadratic
@@ -135,10 +145,14 @@ class Backfit:
             self.reweigh()
             self.layout = self.model.layout(self.weights, self._workers, has_diagonal_detail=True)
         start, before, bench = self.eta.copy(), self.found.coefs.copy(), Bench.of(self.layout)
-        for _ in range(SWEEPS_PER_ROUND):
+        for sweep in range(MOST_SWEEPS if is_quadratic else SWEEPS_PER_ROUND):
+            last = self.eta.copy()
             self.sweep(bench)
             if is_quadratic:
                 self._judge_dispersion()
+            moved = self.weights @ (self.eta - last) ** 2 / self.dispersion
+            if sweep and moved < SETTLED:
+                break
         if not is_quadratic:
             self._damp(start, before)
 

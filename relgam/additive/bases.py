@@ -9,8 +9,9 @@ from relgam.runtime.arrays import Bools, Floats, Ints
 RAW_SHARE = 0.1
 FARTHEST_Z = 4.0  # a wild value must not squeeze the others into a corner of the scale
 FEWEST_FUNCTIONS, MOST_FUNCTIONS = 7, 24
-ROUGHENING = 0.75  # a spline's variances fall faster than real curves' do, so they get this power
+ROUGHENING = 0.65  # a spline's variances fall faster than real curves' do, so they get this power
 BINS_PER_REACH, MOST_EVENED = 12, 4.0
+STEEPEST = 1.5  # the prior sd of the slope in z, over that of the curve
 LINE_VARIANCE = 0.02  # of the straight line in the blended scale, beside the spline's
 
 
@@ -60,13 +61,19 @@ class Basis:
         wanted = sizes**ROUGHENING * is_real
         wanted /= np.maximum(wanted.sum(axis=1, keepdims=True), 1e-300)
         mixing = directions.transpose(0, 2, 1) * np.sqrt(wanted / sizes)[:, :, None]
-        return cls(mixing @ raw, -(mixing @ tilts)[:, :, 0], wanted)
+        slopes = -(mixing @ tilts)[:, :, 0]
+        # Only a long tail needs the slope within its bins. A steep one would chase the last few rows.
+        steep = slopes * (np.linalg.norm(slopes, axis=1, keepdims=True) > STEEPEST)
+        tables = mixing @ raw + steep[:, :, None] * (places * has_value)[:, None]
+        return cls(tables, slopes - steep, wanted)
 
     def levelled(self, functions: int, knee: int) -> "Basis":
         """Its first functions, with about equal variances up to the knee, as many cycles need."""
         old = self.variances[:, :functions]
         is_real = old > 0
-        factors = is_real / (1 + old / np.maximum(old[:, [knee]], 1e-300)) if knee else 1.0 * is_real
+        factors = (
+            is_real / (1 + old / np.maximum(old[:, [knee]], 1e-300)) if knee else 1.0 * is_real
+        )
         factors /= np.maximum((factors * old).sum(axis=1, keepdims=True), 1e-300)
         roots = np.sqrt(factors)
         return Basis(

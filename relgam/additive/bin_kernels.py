@@ -10,10 +10,13 @@ WIDTH_SHARE, SQUEEZE = 0.25, 6.0
 
 
 @compiled
-def place_edges(ordered: Floats, weights: Floats, edges: Floats, counts: Ints) -> None:
+def place_edges(
+    ordered: Floats, weights: Floats, lightest: float, edges: Floats, counts: Ints
+) -> None:
     """Bins of about equal size, but a bin for each value if there is room, or if it is heavy.
 
     A bin's size is mostly its weight, and partly its width, so that a tail gets bins of its own.
+    None has less than the ``lightest`` share of the weight, or a curve could chase single rows.
     """
     most = edges.shape[1] + 1
     for j in range(len(ordered)):
@@ -23,6 +26,7 @@ def place_edges(ordered: Floats, weights: Floats, edges: Floats, counts: Ints) -
             left += own[rows]
             distinct += rows == 0 or values[rows] - values[rows - 1] > SAME
             rows += 1
+        least, weight_left, weight_held = lightest * left, left, 0.0
         span = _squeezed(values[rows - 1]) - _squeezed(values[0])
         per_width = WIDTH_SHARE * left / span if span > 0 else 0.0
         left += per_width * span
@@ -35,10 +39,12 @@ def place_edges(ordered: Floats, weights: Floats, edges: Floats, counts: Ints) -
             step = per_width * (_squeezed(values[first]) - _squeezed(values[max(first - 1, 0)]))
             is_full = held + step + size / 2 > left / (most - count) * (1 + 1e-9)
             held += step
-            if first and count < most - 1 and (is_full or distinct < most - count):
+            can_close = first and count < most - 1 and min(weight_held, weight_left) >= least
+            if can_close and (is_full or distinct < most - count):
                 edges[j, count] = (values[first - 1] + values[first]) / 2
                 count, left, held = count + 1, left - held, 0.0
-            held += size
+                weight_held = 0.0
+            held, weight_held, weight_left = held + size, weight_held + size, weight_left - size
             distinct -= 1
         counts[j] = count + 1
 

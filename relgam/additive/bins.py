@@ -9,6 +9,8 @@ from relgam.runtime.arrays import BLOCK_CELLS, Array, Ints, spans
 from relgam.runtime.workers import Workers
 
 FEWEST_BINS, MOST_BINS, ROWS_PER_BIN = 48, 256, 3
+FEWEST_ROWS = 9.5  # in a bin, unless the usual bin has few more
+LIGHTEST = 0.85
 ROWS_FOR_EDGES = 50_000
 
 
@@ -30,6 +32,7 @@ class Bins:
 
         shares, rows = sample.response.shares, len(sample.z)
         most = int(bins_for(sample.response.size))
+        lightest = min(FEWEST_ROWS / min(sample.response.size, ROWS_FOR_EDGES), LIGHTEST / most)
         counts = np.empty(len(columns), np.int64)
         codes = np.empty((len(columns), rows), np.uint16)
         some: slice | Ints = slice(None)
@@ -52,6 +55,7 @@ class Bins:
             place_edges(
                 np.ascontiguousarray(ordered),
                 np.ascontiguousarray(weights),
+                lightest,
                 edges,
                 counts[block],
             )

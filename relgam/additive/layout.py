@@ -47,7 +47,13 @@ class Layout(NamedTuple):
 
 @inner
 def project(
-    layout: Layout, part: Part, count: int, gradient: Floats, total: float, sums: Floats, out: Floats
+    layout: Layout,
+    part: Part,
+    count: int,
+    gradient: Floats,
+    total: float,
+    sums: Floats,
+    out: Floats,
 ) -> None:
     """The gradient in a part's first ``count`` coefficients. ``total`` is the gradient's sum."""
     along, bins = 0.0, part.bins

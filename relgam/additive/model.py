@@ -139,9 +139,13 @@ def link_of(layout: Layout, coefs: Floats) -> Floats:
 
 def diagonal_of(layout: Layout) -> Floats:
     """The information in each coefficient alone."""
-    parts = np.repeat(layout.parts[["first", "width", "information", "is_diagonal"]], layout.parts["width"])
+    parts = np.repeat(
+        layout.parts[["first", "width", "information", "is_diagonal"]], layout.parts["width"]
+    )
     stride = np.where(parts["is_diagonal"], 1, parts["width"] + 1)
-    return layout.information[parts["information"] + stride * (np.arange(len(parts)) - parts["first"])]
+    return layout.information[
+        parts["information"] + stride * (np.arange(len(parts)) - parts["first"])
+    ]
 
 
 def _flat(arrays: Sequence[Floats]) -> Floats:

@@ -70,7 +70,9 @@ class Noise(NamedTuple):
         degrees = float((repeats @ say) ** 2 / (repeats @ say**2))
         factors = np.zeros(len(counts))
         factors[is_last] = say / information * (degrees / (repeats @ say))
-        return cls(factors, degrees, max(least, 1e-14 * working.sum() / counts.sum()), float(repeats.sum()))
+        return cls(
+            factors, degrees, max(least, 1e-14 * working.sum() / counts.sum()), float(repeats.sum())
+        )
 
     def judge(self, gradient: Floats, spent_share: float = 0.0) -> float:
         """``spent_share`` of the degrees of freedom went into the fit."""

@@ -48,7 +48,10 @@ class Misfit:
             precisions = information[k] ** 2 / noise[k] * (batch.shares[k] > 0)
             if (basis := self._better_basis(own, means, precisions)) is not None:
                 new = replace(
-                    own, tables=basis.tables, slopes=basis.slopes, scales=np.ones(basis.slopes.shape)
+                    own,
+                    tables=basis.tables,
+                    slopes=basis.slopes,
+                    scales=np.ones(basis.slopes.shape),
                 )
                 stays[k] = False
                 changed.append((new, _nearest_coefs(new, heights[k])))
@@ -89,7 +92,9 @@ class Misfit:
         for raw_share in RAW_SHARES:
             style = Style(self._usual * GROWTHS[-1], raw_share)
             whole = Basis.of(curve.places, curve.shares, curve.counts, curve.variances, style)
-            for size in np.unique(np.minimum(self._usual * np.array(GROWTHS), whole.slopes.shape[1])):
+            for size in np.unique(
+                np.minimum(self._usual * np.array(GROWTHS), whole.slopes.shape[1])
+            ):
                 candidates += [whole.levelled(size, knee) for knee in (0, size // 3)]
         present = self._evidence(curve, curve.tables[0], curve.slopes[0], means, precisions)
         found = np.array(
@@ -117,7 +122,9 @@ class Misfit:
             scores, variances = rest[:-1] @ rest[-1] @ directions, self._variances[:, None]
             shrinkage = 1 + variances * sizes.clip(min=0)
             gains = (variances * scores**2 / shrinkage - np.log(shrinkage)).sum(axis=1)
-            fixed = np.log(weights).sum() - np.log(volume.diagonal() ** 2).sum() - rest[-1] @ rest[-1]
+            fixed = (
+                np.log(weights).sum() - np.log(volume.diagonal() ** 2).sum() - rest[-1] @ rest[-1]
+            )
             if (found := (fixed + max(gains.max(), 0)) / 2) < best:
                 break
             best = found

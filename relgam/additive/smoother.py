@@ -12,7 +12,7 @@ from relgam.additive.parts.levels import Levels
 from relgam.additive.parts.line import RARE_SD, Lines, rarity
 from relgam.features.adaptive import Polylines
 from relgam.features.shapes import JointFit, Sample
-from relgam.runtime.arrays import Bools, Floats, Ints
+from relgam.runtime.arrays import BLOCK_CELLS, Bools, Floats, Ints, spans
 from relgam.runtime.workers import Workers
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 CURVE_POWER, LINE_POWER = 0.5, 0.25
 LEAST_CHANCE = 1e-4
 FEW_ROWS = 10
+MOST_SHARED, SHARE_POWER = 100, 1
 
 
 class Adaptive:
@@ -33,10 +34,25 @@ class Adaptive:
 
         fit = Backfit(AdditiveModel.of(sample, usable, columns, workers), workers).run()
         shapes, df, chances = _curves(fit, columns)
+        chances = _shared(chances, sample, columns)
         built = np.maximum(chances, LEAST_CHANCE) ** -CURVE_POWER
         linear = np.maximum(_line_chances(fit), LEAST_CHANCE) ** -LINE_POWER
         unit = min(linear[usable].min(), built.min(initial=np.inf))
         return JointFit(shapes, df, built / unit, linear / unit * _held_back(sample))
+
+
+def _shared(chances: Floats, sample: Sample, columns: Ints) -> Floats:
+    """Backfitting gives all the credit to one of several like features, so the rest inherit some."""
+    likely = np.argsort(-chances, kind="stable")[:MOST_SHARED]
+    likely = likely[chances[likely] > 0.5]
+    inherited = np.zeros(len(chances))
+    for some in spans(len(likely), BLOCK_CELLS * 8 // len(sample.z)):
+        weighted = sample.z.T[columns[likely[some]]] * sample.response.shares
+        passed_on = (
+            np.abs((weighted @ sample.z)[:, columns]) ** SHARE_POWER * chances[likely[some], None]
+        )
+        inherited = np.maximum(inherited, passed_on.max(axis=0))
+    return np.maximum(chances, inherited)
 
 
 def _held_back(sample: Sample) -> Floats:
@@ -75,7 +91,10 @@ def _curves(fit: Backfit, columns: Ints) -> tuple[Polylines, Floats, Floats]:
             share = np.where(has_detail, chances[parts], 1.0)
             slopes = found.coefs[records["first"][records["line"][parts]], None]
             heights = batch.heights(found.given_in[slots] * share[:, None]) + slopes * batch.places
-            shapes.knots[own, : batch.bins], shapes.values[own, : batch.bins] = batch.places, heights
+            shapes.knots[own, : batch.bins], shapes.values[own, : batch.bins] = (
+                batch.places,
+                heights,
+            )
             shapes.counts[own] = batch.counts
             df[own] += share * found.df[parts]
     return shapes, np.minimum(df, np.maximum(shapes.counts, shapes.tie_counts)), bends

@@ -87,7 +87,10 @@ def _apply_efron(loss: CoxLoss, gradient: Floats) -> float:
     """Correct Breslow's steps and gradient at tied times; returns the change in -log-likelihood."""
     risk, change = loss.risk[0], 0.0
     for t in loss.tied_times:
-        rows, whole = loss.event_rows[loss.bounds[t] : loss.bounds[t + 1]], loss.at_risk[0, t] + TINY
+        rows, whole = (
+            loss.event_rows[loss.bounds[t] : loss.bounds[t + 1]],
+            loss.at_risk[0, t] + TINY,
+        )
         each, tied = loss.events_at[t] / len(rows), 0.0
         for i in rows:
             tied += risk[i]

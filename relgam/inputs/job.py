@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from relgam.inputs import scalars, vectors
-from relgam.inputs.arguments import DataArguments, FoldArguments, ModelArguments, RunArguments, picked
+from relgam.inputs.arguments import (
+    DataArguments,
+    FoldArguments,
+    ModelArguments,
+    RunArguments,
+    picked,
+)
 from relgam.inputs.folds import Folds, Split, choose_folds, read_splits
 from relgam.inputs.limits import Size
 from relgam.inputs.observations import Data, Observations, read_observations

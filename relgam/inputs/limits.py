@@ -48,7 +48,10 @@ class Size:
             self._solving(family, self.linear, self.folds), self._solving(family, width, 0)
         )
         solving = max(
-            solving, self.is_adaptive * (0.75 * rows + 4 * bins_for(rows) * functions_for(rows)) * self.linear
+            solving,
+            self.is_adaptive
+            * (0.75 * rows + 4 * bins_for(rows) * functions_for(rows))
+            * self.linear,
         )
         # Cox scores need every row's link; the others work through blocks of rows.
         scored = rows if family.has_survival else min(rows / self.folds, 700)

@@ -129,13 +129,17 @@ class PosteriorReading(Reading):
 
     def tied_values(self, feature: int) -> Floats:
         likely = self.count / 2
-        return self._knots([p for p in self._pieces(feature) if p.is_detail and len(p.draws) > likely])
+        return self._knots(
+            [p for p in self._pieces(feature) if p.is_detail and len(p.draws) > likely]
+        )
 
     def is_bounded(self, feature: int) -> bool:
         return True
 
     def _knots(self, pieces: list[Piece]) -> Floats:
-        found = [p.knots * self.linear.scale[p.column] + self.linear.centre[p.column] for p in pieces]
+        found = [
+            p.knots * self.linear.scale[p.column] + self.linear.centre[p.column] for p in pieces
+        ]
         return np.concatenate([np.zeros(0), *found])
 
     def centred(self, term: int, values: Floats, detail: bool = True) -> Floats:
@@ -148,7 +152,9 @@ class PosteriorReading(Reading):
             own = slice(None) if len(piece.draws) == self.count else piece.draws
             # At a gap, detail adds only the constant that centres it.
             read = values if detail or not piece.is_detail else np.full(len(values), np.nan)
-            out[:, own] += piece.at(self.linear, read, self.state.unit * piece.coefs.astype(np.float64))
+            out[:, own] += piece.at(
+                self.linear, read, self.state.unit * piece.coefs.astype(np.float64)
+            )
 
     def add_ignorance(self, term: int, values: Floats, out: Floats) -> None:
         """Spread the draws at a new level or an unexpected gap, as the term is spread elsewhere."""

@@ -101,4 +101,6 @@ class NewRows:
     def _on_scale(self, link: Floats, kind: str) -> Floats:
         if kind == "link":
             return link
-        return self.training.family.mean(link - self.training.mean_offset if kind == "risk" else link)
+        return self.training.family.mean(
+            link - self.training.mean_offset if kind == "risk" else link
+        )

@@ -117,7 +117,11 @@ class PathReading(Reading):
 
     def tied_values(self, feature: int) -> Floats:
         is_bent = self.kinds[feature] == "nonlinear"
-        return self._marks(feature, lambda shapes, k: shapes.tied_values(k)) if is_bent else np.zeros(0)
+        return (
+            self._marks(feature, lambda shapes, k: shapes.tied_values(k))
+            if is_bent
+            else np.zeros(0)
+        )
 
     def is_bounded(self, feature: int) -> bool:
         return bool(self.at.basis.bounded[self.linear.feature == feature].any())

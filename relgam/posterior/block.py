@@ -98,7 +98,9 @@ def gather(posterior: Posterior, chain: Chain, leader: int, twin: int, block: Bl
         if other.is_diagonal:
             diagonal = neighbour.part if diagonal == NONE else diagonal
         elif shape.following + neighbour.count <= MOST_FOLLOWING:
-            shape.following = _enlist(posterior, chain, neighbour.part, neighbour.count, shape.following, block)
+            shape.following = _enlist(
+                posterior, chain, neighbour.part, neighbour.count, shape.following, block
+            )
             passes += 1 if other.codes == NONE else PASSES_BY_BIN
             if passes >= MOST_PASSES:
                 break
@@ -155,7 +157,10 @@ def factorise(posterior: Posterior, chain: Chain, curvature: float, block: Block
         block.log_priors[k] = log_prior
         if not (shape.is_diagonal or _is_out(block, k)):
             for m in range(leading):
-                copy(block.matrix[following + m, following + m : following + leading], block.factors[k, m, m:])
+                copy(
+                    block.matrix[following + m, following + m : following + leading],
+                    block.factors[k, m, m:],
+                )
             block.log_priors[k] -= eliminate(block.factors[k], leading, leading, precisions)
     for j in range(len(leaders)):
         set_state(posterior, chain, leaders[j].part, present[j])
@@ -179,11 +184,17 @@ def _fill_matrix(posterior: Posterior, block: Block) -> None:
             for j in range(m, member.count):
                 row[member.start + j] = curvature * own[j]
             if stop < size:
-                across, places, rest = shared[block.places[member.start + m]], block.places[stop:size], row[stop:]
+                across, places, rest = (
+                    shared[block.places[member.start + m]],
+                    block.places[stop:size],
+                    row[stop:],
+                )
                 for j in range(len(places)):
                     rest[j] = curvature * across[np.uint64(places[j])]
     if shape.levels:
-        information = layout.information[layout.parts[block.members[shape.members - 1].part].information :]
+        information = layout.information[
+            layout.parts[block.members[shape.members - 1].part].information :
+        ]
         for m in range(shape.levels):
             block.level_variances[m] = 1 / (curvature * information[m] + block.precisions[size + m])
         for i in range(size):
@@ -199,7 +210,9 @@ def _shared_with_levels(posterior: Posterior, block: Block, row: int) -> float:
     """A dense coefficient's information with the diagonal follower's, times ``block.weighted``."""
     shape = block.shape[0]
     first = block.places[shape.following + shape.leading]
-    return dot(posterior.overlaps.shared[block.places[row], first : first + shape.levels], block.weighted)
+    return dot(
+        posterior.overlaps.shared[block.places[row], first : first + shape.levels], block.weighted
+    )
 
 
 @inner
@@ -246,7 +259,15 @@ def _score_leaders(
     total, precision = total_of(gradient), 1 / chain.progress[0].dispersion
     following, size = shape.following, shape.following + shape.leading
     for member in block.members[: shape.members]:
-        project(layout, layout.parts[member.part], member.count, gradient, total, sums, scores[member.start :])
+        project(
+            layout,
+            layout.parts[member.part],
+            member.count,
+            gradient,
+            total,
+            sums,
+            scores[member.start :],
+        )
     for m in range(size + shape.levels):
         scores[m] *= precision
         if not following <= m < size:
@@ -283,7 +304,9 @@ def gain(posterior: Posterior, block: Block, coefs: Floats) -> float:
         if shape.is_diagonal:
             loss = coefs[m] * _own_curvature(posterior, block, m) / 2
         else:
-            loss = coefs[m] * block.matrix[m, m] / 2 + dot(block.matrix[m, m + 1 : size], coefs[m + 1 :])
+            loss = coefs[m] * block.matrix[m, m] / 2 + dot(
+                block.matrix[m, m + 1 : size], coefs[m + 1 :]
+            )
         total += coefs[m] * (block.scores[m] - loss)
     return total
 
@@ -334,7 +357,14 @@ def propose(
         chain.coefs[block.slots[m]] += step[m]
     copy(rows.eta, rows.trial_eta)
     for member in block.members[: shape.members]:
-        add(layout, layout.parts[member.part], member.count, step[member.start :], rows.sums, rows.trial_eta)
+        add(
+            layout,
+            layout.parts[member.part],
+            member.count,
+            step[member.start :],
+            rows.sums,
+            rows.trial_eta,
+        )
 
 
 @inner
@@ -343,7 +373,9 @@ def followers_prior_change(chain: Chain, block: Block) -> float:
     size = shape.following + shape.leading
     for m in range(size + shape.levels):
         if not shape.following <= m < size:
-            change += block.precisions[m] * (block.before[m] ** 2 - chain.coefs[block.slots[m]] ** 2)
+            change += block.precisions[m] * (
+                block.before[m] ** 2 - chain.coefs[block.slots[m]] ** 2
+            )
     return change / 2
 
 

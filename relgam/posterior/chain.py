@@ -52,7 +52,15 @@ def chain_at(target: Target, coefs: Floats, states: Ints, dispersion: float) -> 
     tuning["due"] = np.arange(len(parts)) * 0.618 % 1
     progress["dispersion"], progress["stride"] = dispersion, 0.4
     coefs = np.where(np.repeat(states, parts["width"]) > 0, coefs, 0.0)
-    return Chain(coefs, states.copy(), np.zeros(len(parts)), np.array(layout.scales), tallies, tuning, progress)
+    return Chain(
+        coefs,
+        states.copy(),
+        np.zeros(len(parts)),
+        np.array(layout.scales),
+        tallies,
+        tuning,
+        progress,
+    )
 
 
 class Walker:
@@ -113,7 +121,9 @@ def start_apart(
     is_kept = rng.random(len(scout.states)) < (0.0 if number % 4 == 1 else 0.5)
     # Detail would lose its heavy tails, and be slow to find them again.
     is_kept |= np.isin(target.posterior.layout.parts["pool"], (Pool.ALWAYS, Pool.DETAILS))
-    far = Walker(target, chain_at(target, scout.coefs, scout.states * is_kept, near.dispersion), rng, workers)
+    far = Walker(
+        target, chain_at(target, scout.coefs, scout.states * is_kept, near.dispersion), rng, workers
+    )
     allowed = near.deviance + ASTRAY * near.dispersion * np.count_nonzero(scout.coefs)
     for _ in range(4):
         far.walk(APPROACH_SWEEPS, APPROACHING)

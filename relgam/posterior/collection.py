@@ -57,7 +57,11 @@ class Collector:
     def complete(self, state: PosteriorState, chains: list[list[Draw]]) -> PosteriorState:
         draws, data = [draw for chain in chains for draw in chain], self.data
         self._refuse_divergence(draws)
-        reading, everyone, shares = PosteriorReading(state), np.arange(len(data.rows)), data.response.shares
+        reading, everyone, shares = (
+            PosteriorReading(state),
+            np.arange(len(data.rows)),
+            data.response.shares,
+        )
         for j in np.flatnonzero(reading.probabilities).tolist():
             term = reading.mean(j, data.values(everyone, np.array([j]))) / self.unit
             state.importances[j] = self.unit * np.sqrt(shares @ (term - shares @ term) ** 2)
@@ -90,15 +94,23 @@ class Collector:
     def _convergence(self, reading: PosteriorReading, draws: list[Draw]) -> Convergence:
         """A term is watched through its size along its own posterior mean."""
         rows, chains = self._some_rows(WATCHING_ROWS), reading.state.chains
-        by_chain = reading.inclusion(np.arange(len(reading.names))).reshape(len(reading.names), chains, -1)
-        is_likely = (reading.probabilities >= WATCHED_FROM) | (by_chain.mean(axis=2).max(axis=1) > 0.5)
+        by_chain = reading.inclusion(np.arange(len(reading.names))).reshape(
+            len(reading.names), chains, -1
+        )
+        is_likely = (reading.probabilities >= WATCHED_FROM) | (
+            by_chain.mean(axis=2).max(axis=1) > 0.5
+        )
         sizes = {}
         for j in np.flatnonzero(is_likely).tolist():
             term = reading.centred(j, self.data.values(rows, np.array([j]))) / self.unit
             sizes[j] = term.mean(axis=1) @ term
         watched = {-1: np.array([draw.deviance for draw in draws])}
-        watched |= {j: sizes[j] for j in sorted(sizes, key=lambda j: -sizes[j].mean())[:MOST_WATCHED]}
-        found = {j: Convergence(*convergence(v.reshape(chains, -1)), ()) for j, v in watched.items()}
+        watched |= {
+            j: sizes[j] for j in sorted(sizes, key=lambda j: -sizes[j].mean())[:MOST_WATCHED]
+        }
+        found = {
+            j: Convergence(*convergence(v.reshape(chains, -1)), ()) for j, v in watched.items()
+        }
         worst_first = sorted(found, key=lambda j: found[j].effective_draws)
         return Convergence(
             max(own.r_hat for own in found.values()),
@@ -115,7 +127,9 @@ class Collector:
         for k, j in enumerate(features.tolist()):
             terms[:, k] = reading.mean(j, values[:, [k]]) / self.unit
         linear, is_number = reading.linear, self.training.schema.level_counts[features] == 0
-        z = self.model.sample.z[np.ix_(self._some_rows(COMPARING_ROWS), np.searchsorted(linear.feature, features))]
+        z = self.model.sample.z[
+            np.ix_(self._some_rows(COMPARING_ROWS), np.searchsorted(linear.feature, features))
+        ]
         is_alike = np.zeros((len(features),) * 2, dtype=bool)
         for columns in (terms, z * is_number):
             columns = columns - columns.mean(axis=0)

@@ -1,7 +1,5 @@
 """Finds which parts can stand in for each other, from the information that they share."""
 
-import os
-
 import numpy as np
 
 from relgam.additive.backfit import Backfit
@@ -16,10 +14,10 @@ from relgam.runtime.workers import Workers
 MOST_DENSE, MOST_DIAGONAL = 2500, 6000  # coefficients whose shared information is kept
 MOST_COUPLING_CELLS = 30_000_000  # Cox: those coefficients times the events
 UNLIKELY = 0.02
-LEAST_OVERLAP = float(os.environ.get("LO", 0.03))
+LEAST_OVERLAP = 0.03
 LEAST_WITH_DIAGONAL = 0.5
-MOST_NEIGHBOURS, MOST_TWINS = 300, int(os.environ.get("MT", 6))
-TWIN = float(os.environ.get("TW", 0.5))  # the share of its information that a part has in common with a near copy
+MOST_NEIGHBOURS, MOST_TWINS = 300, 6
+TWIN = 0.5  # the share of its information that a part has in common with a near copy
 SLABS = 4  # of rows, which threads sum apart
 
 
@@ -120,7 +118,9 @@ def _shared_information(
         coupled = np.vstack([coupling_of(layout, part, information) for part in dense])
         shared[:, :size] -= coupled @ coupled.T
         for part, stop in zip(diagonal, size + diagonal["width"].cumsum(), strict=True):
-            shared[:, stop - part["width"] : stop] -= coupled @ coupling_of(layout, part, information).T
+            shared[:, stop - part["width"] : stop] -= (
+                coupled @ coupling_of(layout, part, information).T
+            )
     return shared
 
 
@@ -144,7 +144,11 @@ def _neighbours(
     bound = np.repeat(np.maximum(LEAST_OVERLAP, 0.05 * overlap), parts["width"], axis=1)
     widths = np.add.reduceat(1 * (still_to_come > bound), ends - parts["width"], axis=1)
     cost = np.where(parts["codes"] == NONE, 1.0, 3.0)
-    worth = overlap / cost * (overlap > np.where(parts["is_diagonal"], LEAST_WITH_DIAGONAL, LEAST_OVERLAP))
+    worth = (
+        overlap
+        / cost
+        * (overlap > np.where(parts["is_diagonal"], LEAST_WITH_DIAGONAL, LEAST_OVERLAP))
+    )
     np.fill_diagonal(worth, 0.0)
 
     order = np.argsort(-worth, axis=1, kind="stable")[:, :MOST_NEIGHBOURS]
@@ -159,9 +163,13 @@ def _neighbours(
 def _twins(count: int, linked: Ints, parts: Array, overlap: Floats) -> Ints:
     dense, own = len(overlap), overlap.diagonal()
     likeness = overlap[:, :dense] / np.sqrt(np.outer(own, own)).clip(min=1e-300)
-    likeness *= (parts["pool"][:dense, None] == parts["pool"][:dense]) & (parts["pool"][:dense] != Pool.DETAILS)
+    likeness *= (parts["pool"][:dense, None] == parts["pool"][:dense]) & (
+        parts["pool"][:dense] != Pool.DETAILS
+    )
     np.fill_diagonal(likeness, 0.0)
     order = np.argsort(-likeness, axis=1, kind="stable")[:, :MOST_TWINS]
     twins = np.full((count, order.shape[1]), NONE)
-    twins[linked[:dense]] = np.where(np.take_along_axis(likeness, order, axis=1) > TWIN, linked[order], NONE)
+    twins[linked[:dense]] = np.where(
+        np.take_along_axis(likeness, order, axis=1) > TWIN, linked[order], NONE
+    )
     return twins

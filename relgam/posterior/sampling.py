@@ -1,6 +1,5 @@
 """From checked data to a posterior: Step 1, a pilot backfit, a scout, then the chains."""
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +25,7 @@ from relgam.steps import fit_linear_lasso
 FOLDS = 5
 SURVIVAL_DRAWS = 100  # each needs a baseline hazard of its own
 FEWEST_WARM_UP_SWEEPS, WARM_UP_SHARE = 100, 0.4  # of the draws
-WIDEST_SPACING = int(os.environ.get("WS", 4))  # sweeps for each draw
+WIDEST_SPACING = 4  # sweeps for each draw
 HOPE = 3.0  # a small effective size is often underestimated by this factor
 
 

@@ -55,7 +55,9 @@ def sweep(
             _draw_tails(posterior, chain, leader, block.odds, rng)
         tuning, is_cautious = chain.tuning[leader], phase.is_approaching or rng.random() < 0.5
         blocks.gather(posterior, chain, leader, twin, block)
-        blocks.factorise(posterior, chain, (tuning.caution if is_cautious else 1.0) / now.dispersion, block)
+        blocks.factorise(
+            posterior, chain, (tuning.caution if is_cautious else 1.0) / now.dispersion, block
+        )
         log_evidence = blocks.weigh(posterior, chain, rows.gradient, rows.sums, block)
         if phase.is_adapting and twin == NONE:
             tuning.chance += 0.03 * (1 - block.odds[0] - tuning.chance)
@@ -73,7 +75,9 @@ def sweep(
             log_backward = blocks.gain(posterior, block, block.before) - log_evidence
             log_odds = rise + blocks.followers_prior_change(chain, block)
             log_odds += log_backward - block.shape[0].log_forward
-            is_accepted = -rng.standard_exponential() < log_odds or (phase.is_approaching and rise > 2)
+            is_accepted = -rng.standard_exponential() < log_odds or (
+                phase.is_approaching and rise > 2
+            )
             if phase.is_adapting and is_cautious and twin == NONE:
                 pace = 1.5 if phase.is_approaching else 0.3
                 tuning.caution *= np.exp(pace * (VISITS_ACCEPTED - is_accepted))
@@ -133,7 +137,9 @@ def _plan_visits(
 
 
 @inner
-def _draw_variance(posterior: Posterior, chain: Chain, number: int, rng: np.random.Generator) -> None:
+def _draw_variance(
+    posterior: Posterior, chain: Chain, number: int, rng: np.random.Generator
+) -> None:
     """Given the coefficients. It can slide from one state to the next, where a jump would fail."""
     part, prior, before = posterior.layout.parts[number], posterior.prior, chain.shifts[number]
     if chain.states[number] == 0:
@@ -169,7 +175,9 @@ def _draw_tails(
     for k in range(part.first, part.first + part.width):
         copy(prior.tail_chances, odds)
         if state:
-            size = chain.coefs[k] ** 2 / (prior.variances[state] * stretch * posterior.layout.scales[k])
+            size = chain.coefs[k] ** 2 / (
+                prior.variances[state] * stretch * posterior.layout.scales[k]
+            )
             for tail in range(len(odds)):
                 scale = prior.tail_scales[tail]
                 odds[tail] = np.log(odds[tail] / np.sqrt(scale)) - size / scale / 2

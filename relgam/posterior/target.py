@@ -1,6 +1,5 @@
 """The posterior that every chain samples."""
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +18,8 @@ from relgam.runtime.workers import Workers
 
 NOISE_PRIOR_ROWS, NOISE_PRIOR_SHARE = 2.0, 0.1  # of the pilot's variance
 OTHER_PRIOR_ROWS = 4.0
+STERNNESS = 1.5  # times the correction
+FIRMNESS = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +45,18 @@ class Target:
 
         variances, counts = pilot.prior()
         handicaps = _handicaps(pilot, layout, variances)
-        beliefs = Prior(variances, counts, float(os.environ.get("F", 8)), float(os.environ.get("LW", 1)) * np.log(variances[2] / variances[1]) / 2, handicaps, prior.TAIL_SCALES, prior.TAIL_CHANCES)
-        rows, share = (
-            (NOISE_PRIOR_ROWS, NOISE_PRIOR_SHARE) if family.is_quadratic else (OTHER_PRIOR_ROWS, 1.0)
+        leeway = float(np.log(variances[2] / variances[1])) / 2
+        beliefs = Prior(
+            variances, counts, FIRMNESS, leeway, handicaps, prior.TAIL_SCALES, prior.TAIL_CHANCES
         )
-        noise = pilot.noise._replace(prior_degrees=rows, prior_squares=rows * share * pilot.dispersion)
+        rows, share = (
+            (NOISE_PRIOR_ROWS, NOISE_PRIOR_SHARE)
+            if family.is_quadratic
+            else (OTHER_PRIOR_ROWS, 1.0)
+        )
+        noise = pilot.noise._replace(
+            prior_degrees=rows, prior_squares=rows * share * pilot.dispersion
+        )
         posterior = Posterior(layout, beliefs, overlaps, noise, family.is_quadratic)
         return cls(family, response, pilot.counts, posterior)
 
@@ -68,11 +76,13 @@ def _handicaps(pilot: Backfit, layout: Layout, variances: Floats) -> Floats:
     handicaps = np.zeros((len(layout.parts), len(variances)))
     if not pilot.noise.degrees and pilot.response.weight_type is None:
         return handicaps
-    squares = gradient_variances(pilot.response, pilot.counts, pilot.gradient) + 1e-100
     expected = diagonal_of(layout)
-    actual = diagonal_of(pilot.model.layout(squares, Workers(), has_diagonal_detail=False))
-    excess = actual / pilot.dispersion / np.maximum(expected, 1e-100) - 1
-    for state, variance in enumerate(variances):
-        known = variance * layout.scales * expected / pilot.dispersion
-        handicaps[:, state] = np.add.reduceat(excess * known / (1 + known), layout.parts["first"])
-    return np.maximum(handicaps, 0.0)
+    known = variances[:, None] * layout.scales * expected / pilot.dispersion
+    # The model may already have bent to a wild row, which Step 1's residual still shows.
+    for gradient in (pilot.gradient, pilot.counts * pilot.model.sample.residual):
+        squares = gradient_variances(pilot.response, pilot.counts, gradient) + 1e-100
+        squares *= pilot.weights.sum() / squares.sum()
+        actual = diagonal_of(pilot.model.layout(squares, Workers(), has_diagonal_detail=False))
+        excess = (actual / np.maximum(expected, 1e-100) - 1) * known / (1 + known)
+        handicaps = np.maximum(handicaps, np.add.reduceat(excess, layout.parts["first"], axis=1).T)
+    return np.ascontiguousarray(STERNNESS * handicaps)

@@ -40,7 +40,10 @@ def _short(value: Any) -> Any:
 
 
 def contrast_table(
-    comparisons: list[Comparison], family: Family, level: float | None = None, notes: Sequence[str] = ()
+    comparisons: list[Comparison],
+    family: Family,
+    level: float | None = None,
+    notes: Sequence[str] = (),
 ) -> pd.DataFrame:
     """With a ``level``, the draws give intervals too."""
     columns: dict[str, Any] = {

@@ -22,7 +22,10 @@ def kernel_sources_digest() -> str:
     """Of every file that compiles kernels. Their constants must come from such files too."""
     digest = hashlib.sha256()
     for file in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        if b"relgam.runtime.jit import" in (source := file.read_bytes()) or b"\nfrom numba" in source:
+        if (
+            b"relgam.runtime.jit import" in (source := file.read_bytes())
+            or b"\nfrom numba" in source
+        ):
             digest.update(source)
     return digest.hexdigest()
 

@@ -12,7 +12,8 @@ from relgam.features.shapes import Sample
 from relgam.runtime.arrays import Floats, Ints
 
 FEWEST_VALUES = 6  # a curve can pass through fewer
-FEWEST_ROWS, MOST_VALUES = 4, 5000
+FEWEST_ROWS, MOST_VALUES = 2, 5000
+LEAST_INFORMATION = 1.0  # about a value's effect on the link, which takes more rows if y is binary
 WILD_SPREAD = 6.0  # times the usual variance: the rows at such a value do not agree on its effect
 
 
@@ -30,7 +31,9 @@ class DetailPiece(Piece):
     def is_sound(self, linear: LinearColumns) -> bool:
         is_ordered = len(self.knots) > 0 and bool((np.diff(self.knots) > 0).all())
         return (
-            self.reads_a_number(linear) and is_ordered and self.coefs.shape[1] == len(self.knots) + 1
+            self.reads_a_number(linear)
+            and is_ordered
+            and self.coefs.shape[1] == len(self.knots) + 1
         )
 
 
@@ -66,10 +69,13 @@ class Details(Batch):
 class Ties:
     """Finds the values that are really tied: shared by several rows that are not mere copies."""
 
-    def __init__(self, sample: Sample, residual: Floats, variance: Floats | None) -> None:
+    def __init__(
+        self, sample: Sample, residual: Floats, variance: Floats | None, information: Floats
+    ) -> None:
         """If the noise has a free scale, ``variance`` is that expected of each row's residual."""
         response = sample.response
         self._sample, self._residual, self._variance = sample, residual, variance
+        self._information = information
         self._rows = response.weights if response.repeats_rows else np.ones(len(response.y))
         if response.source is not None:  # a total's two halves are one row
             own = response.row_weights if response.repeats_rows else self._rows
@@ -92,6 +98,7 @@ class Ties:
         values, places = np.unique(z, return_inverse=True)
         rows = np.bincount(places, self._rows) * (values == values)
         is_tied = (rows > FEWEST_ROWS - 1e-6) & ~self._are_copies(places) & ~self._are_wild(places)
+        is_tied &= np.bincount(places, self._information) >= LEAST_INFORMATION
         if not is_tied.any():
             return None
         heaviest = np.argsort(-rows * is_tied, kind="stable")[: min(is_tied.sum(), MOST_VALUES)]

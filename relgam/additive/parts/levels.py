@@ -11,6 +11,9 @@ from relgam.features.shapes import Sample
 from relgam.runtime.arrays import Floats, Ints
 
 UNKNOWN = -1  # the place of a value that adds nothing
+# A few levels say little about their own variance, and too small a guess would shrink their
+# contrasts. So their least variance stops falling with the rows.
+FEW_LEVELS, ROWS_FOR_WIDENING = 12, 2500
 
 
 class LevelsPiece(Piece):
@@ -40,9 +43,10 @@ class Levels(Batch):
         codes = np.zeros((1, len(sample.z)), np.uint16)
         for level, column in enumerate(own):
             codes[0, sample.z[:, column] > 0] = level
+        widening = max(sample.response.size / ROWS_FOR_WIDENING, 1.0)
         return cls(
             columns=own[:1],
-            scales=np.ones((1, len(own))),
+            scales=np.full((1, len(own)), widening if len(own) <= FEW_LEVELS else 1.0),
             codes=codes,
             shares=linear.centre[None, own],
             sds=linear.scale[None, own],
