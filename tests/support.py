@@ -106,6 +106,21 @@ def plain_cox_deviance(y, eta):
     return 2 * (-events @ np.log(events) - log_likelihood)
 
 
+def dense_functions(layout):
+    """The additive model's (rows, coefficients) design, from its definition."""
+    columns = []
+    for part in layout.parts:
+        own, bins = slice(part["first"], part["first"] + part["width"]), part["bins"]
+        values = np.outer(layout.z[part["column"]], layout.slopes[own]) - layout.means[own]
+        if part["codes"] >= 0:
+            table = np.eye(part["width"], bins)
+            if part["table"] >= 0:
+                table = layout.tables[part["table"] :][: table.size].reshape(table.shape)
+            values += table.T[layout.codes[part["codes"]]]
+        columns.append(values)
+    return np.hstack(columns)
+
+
 def total_of_terms(fit, x, index, **options):
     terms = fit.effects().index
     return fit.a0[index] + sum(fit.getf(x, name, index, **options) for name in terms)

@@ -5,38 +5,31 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import multivariate_normal
-from support import assert_same_fit, make_case, make_table, outcome, total_of_terms
+from support import assert_same_fit, dense_functions, make_case, make_table, outcome, total_of_terms
 
 import relgam
 from relgam import steps
-from relgam.additive import kernels, prior
+from relgam.additive.averaging import Bench
 from relgam.additive.backfit import Backfit
-from relgam.additive.parts import Parts
+from relgam.additive.model import AdditiveModel
+from relgam.additive.prior import Pool
 from relgam.fit import rgam_job
 
 
-def make_parts(x, y, **options):
+def start_backfit(x, y, **options):
+    """For one feature, with its line and its curve's functions as dense columns."""
     job = rgam_job(x, y, random_state=0, **options)
     linear = steps.fit_linear_lasso(job.data, job.row_folds, job.settings, job.run.workers)
-    numbers = np.flatnonzero(linear.sample.linear.level == -1)
-    return Parts(
-        linear.sample, np.isfinite(linear.penalty), numbers, job.run.workers
-    ), job.run.workers
-
-
-def functions_of(parts):
-    """The first batch's first curve, as a dense (rows, functions) basis."""
-    curves = parts.batches[0].curves
-    z = parts.z[parts.bins.columns[curves.which[0]]]
-    return curves.values[0][:, parts.bins.codes[curves.which[0]]].T - np.outer(
-        z, curves.tilts[0]
-    ), z
+    model = AdditiveModel.of(linear.sample, np.array([True]), np.arange(1), job.run.workers)
+    fit = Backfit(model, job.run.workers)
+    design = dense_functions(fit.layout)
+    return fit, design[:, 1], design[:, 2:]
 
 
 def test_the_basis_is_orthogonal_to_the_line_and_has_a_variance_of_1():
     rng = np.random.default_rng(0)
     x, weights = np.where(rng.random(500) < 0.3, 0, rng.lognormal(size=500)), rng.uniform(1, 3, 500)
-    basis, z = functions_of(make_parts(x, rng.normal(size=500), weights=weights)[0])
+    _, z, basis = start_backfit(x, rng.normal(size=500), weights=weights)
     products = (basis.T * weights / weights.sum()) @ np.column_stack([basis, z, np.ones(500)])
     assert_allclose(products[:, :-2], np.diag(products.diagonal()), atol=1e-9)
     assert_allclose(products[:, -2:], 0, atol=1e-9)
@@ -46,27 +39,23 @@ def test_the_basis_is_orthogonal_to_the_line_and_has_a_variance_of_1():
 def test_a_visit_gives_the_dense_posterior():
     rng = np.random.default_rng(0)
     x, weights = rng.lognormal(size=60), rng.integers(1, 4, 60)
-    parts, workers = make_parts(x, np.log(x) ** 2 + rng.normal(0, 4.5, 60), weights=weights)
-    fit = Backfit(parts, workers)
-    fit.reweigh()
-    log_prior, variances, noise = (
-        prior.log_priors(fit.mixing)[kernels.CURVE],
-        fit.variances,
-        fit.dispersion,
-    )
-    parts.layout = parts.layout[:1]  # without its detail
-    fit._sweep()
+    fit, z, basis = start_backfit(x, np.log(x) ** 2 + rng.normal(0, 4.5, 60), weights=weights)
+    (variances, counts), noise, y = fit.prior(), fit.dispersion, fit.response.y
+    chances = counts / counts.sum(axis=1, keepdims=True)
+    fit.sweep(Bench.of(fit.layout))
 
-    (basis, z), y = functions_of(parts), parts.sample.response.y
     odds, means = np.zeros((5, 5)), np.zeros((5, 5, 60))
     for i, k in np.ndindex(5, 5):
         signal = variances[i] * np.outer(z, z) + variances[k] * basis @ basis.T
         covariance = signal + np.diag(noise / weights)
-        odds[i, k] = np.exp(log_prior[i, k] + multivariate_normal(cov=covariance).logpdf(y))
+        prior = chances[Pool.LINES, i] * chances[Pool.CURVES_ON_LINES if i else Pool.LONE_CURVES, k]
+        odds[i, k] = prior * np.exp(multivariate_normal(cov=covariance).logpdf(y))
         means[i, k] = signal @ np.linalg.solve(covariance, y)
-    assert 0.01 < odds[:, 0].sum() / odds.sum() < 0.99
-    assert_allclose(fit.odds[0], odds / odds.sum(), atol=1e-8)
-    assert_allclose(fit.eta, np.tensordot(odds / odds.sum(), means), atol=1e-7)
+    odds /= odds.sum()
+    assert 0.01 < odds[:, 0].sum() < 0.99
+    assert_allclose(fit.found.chances[1, 0], odds.sum(axis=1), atol=1e-8)
+    assert_allclose(fit.found.chances[2], [odds[0], odds[1:].sum(axis=0)], atol=1e-8)
+    assert_allclose(fit.eta, np.tensordot(odds, means), atol=1e-7)
 
 
 SHAPES = {

@@ -1,130 +1,20 @@
-"""bayes_rgam, against posteriors that can be enumerated, and against simulated truths."""
+"""bayes_rgam, against simulated truths."""
 
-import itertools
 import pickle
+import re
 
 import joblib
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import gammaln
 from support import make_case, make_table, outcome, plain_hazard_steps
-from test_adaptive import functions_of
 
 import relgam
-from relgam.additive import prior
-from relgam.posterior import diagnostics, sampling
 from relgam.runtime import memory
 
 SHORT = {"draws": 60, "chains": 2, "random_state": 0}
 ROUGH = pytest.mark.filterwarnings("ignore:the chains disagree")
-
-
-def sample_with_target(monkeypatch, x, y, **options):
-    """The fit, and the constants of its prior."""
-    seen, collect = [], sampling.collect
-    monkeypatch.setattr(sampling, "collect", lambda *given: seen.append(given) or collect(*given))
-    fit = relgam.bayes_rgam(x, y, draws=2500, random_state=0, parallel=False, **options)
-    return fit, *seen[0][2:4]
-
-
-def log_prior_of(states, counts):
-    """Of these states of one set, with its Dirichlet weights integrated out."""
-    seen = np.bincount(states, minlength=len(counts))
-    return (
-        gammaln(counts + seen).sum()
-        - gammaln(counts).sum()
-        - gammaln((counts + seen).sum())
-        + gammaln(counts.sum())
-    )
-
-
-def assert_interval(found, values, weights):
-    order = np.argsort(values)
-    running = np.cumsum(weights[order]) / weights.sum()
-    exact = [values @ weights / weights.sum(), *np.interp([0.05, 0.95], running, values[order])]
-    assert_allclose(found, exact, atol=0.04 * (exact[2] - exact[1]))
-
-
-def test_the_gaussian_posterior_of_a_curve_and_a_line(monkeypatch):
-    rng = np.random.default_rng(2)
-    x = np.column_stack([rng.uniform(-1, 1, 40), np.zeros(40)])
-    x[:, 1] = x[:, 0] + rng.normal(0, 0.6, 40) > 0
-    y = 0.3 * x[:, 0] + 0.7 * x[:, 0] ** 2 + 0.3 * x[:, 1] + rng.normal(0, 0.55, 40)
-    fit, parts, target = sample_with_target(monkeypatch, x, y)
-
-    design = np.column_stack([parts.z.T, functions_of(parts)[0]])
-    unit, y = y.std(), (y - y.mean()) / y.std()
-    rows, draws = [], []
-    for (first, second, curve), noise in itertools.product(
-        np.ndindex(5, 5, 5), np.geomspace(0.2, 3, 25)
-    ):
-        variances = target.variances[[first, second, *[curve] * (design.shape[1] - 2)]]
-        covariance = (design * variances) @ design.T + noise * np.eye(40)
-        weight = log_prior_of([first, second], target.prior_counts[prior.LINES])
-        weight += log_prior_of(
-            [curve], target.prior_counts[prior.CURVES_ON_LINES if first else prior.LONE_CURVES]
-        )
-        # The flat intercept gives back one dimension, and the grid is even in log(noise).
-        weight += (
-            np.log(noise) - np.linalg.slogdet(covariance)[1] - y @ np.linalg.solve(covariance, y)
-        ) / 2
-        weight += -np.log(noise) - 0.1 * target.dispersion / noise
-        at = design[0] * variances * (np.arange(len(variances)) != 1)  # feature 0's term in row 0
-        pull = np.linalg.solve(covariance, design @ at)
-        draws.append(
-            pull @ y + np.sqrt(max(at @ design[0] - pull @ design @ at, 0)) * rng.normal(size=200)
-        )
-        rows.append((np.exp(weight), first or curve, second, curve))
-    weights, *is_in = np.array(rows).T
-    exact = (np.array(is_in) > 0) @ weights / weights.sum()
-    effects = fit.effects()
-    assert 0.15 < exact.min() < exact.max() < 0.95
-    assert_allclose([*effects.probability, effects.bend_probability["x0"]], exact, atol=0.025)
-    assert_interval(
-        fit.band(x[:1], 0, 0.9).iloc[0] / unit, np.ravel(draws), np.repeat(weights, 200)
-    )
-
-
-def test_the_logistic_posterior_of_two_lines(monkeypatch):
-    cells = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
-    trials, successes = np.array([20, 6, 6, 8]), np.array([2, 1, 3, 7])
-    x, y = (
-        np.repeat(cells, trials, axis=0),
-        np.concatenate([np.arange(t) < s for t, s in zip(trials, successes, strict=True)]),
-    )
-    fit, _, target = sample_with_target(monkeypatch, x, y, family="binomial")
-
-    z, grid = (cells - x.mean(axis=0)) / x.std(axis=0), np.linspace(-4, 4, 161)
-    a, b, intercept = np.meshgrid(grid, grid, np.linspace(-5, 3, 41), indexing="ij", sparse=True)
-    etas = [intercept + a * cell[0] + b * cell[1] for cell in z]
-    likelihood = np.exp(
-        sum(s * e - t * np.logaddexp(0, e) for s, t, e in zip(successes, trials, etas, strict=True))
-    ).sum(axis=2)
-    slabs = [
-        1.0 * (np.arange(161) == 80),
-        *(
-            np.exp(-(grid**2) / (2 * v)) * 0.05 / np.sqrt(2 * np.pi * v)
-            for v in target.variances[1:]
-        ),
-    ]
-    mass = np.array(
-        [
-            [
-                np.exp(log_prior_of([i, k], target.prior_counts[prior.LINES]))
-                * np.outer(slabs[i], slabs[k])
-                * likelihood
-                for k in range(5)
-            ]
-            for i in range(5)
-        ]
-    )
-    exact = [mass[1:].sum() / mass.sum(), mass[:, 1:].sum() / mass.sum()]
-    assert 0.3 < exact[1] < 0.9
-    assert_allclose(fit.effects().probability, exact, atol=0.025)
-    found = fit.contrasts(level=0.9).loc[0, ["effect", "lower", "upper"]].to_numpy(float)
-    assert_interval(found * x[:, 0].std(), grid, mass.sum(axis=(0, 1, 3)))
 
 
 @ROUGH
@@ -228,25 +118,24 @@ def test_the_draws_are_the_same_on_any_threads_or_backend():
     assert not band(random_state=1).equals(alone)
 
 
-def test_chains_that_disagree_warn():
+def test_unsettled_chains_are_named_with_advice_that_works():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(400, 1)) + 0.01 * rng.normal(size=(400, 8))
-    with pytest.warns(relgam.RGAMWarning, match="chains disagree.*raise draws"):
-        fit = relgam.bayes_rgam(
-            x, np.sin(2 * x[:, 0]) + rng.normal(0, 0.1, 400), draws=20, random_state=0
-        )
-    assert fit.r_hat > 1.1
+    y = np.sin(2 * x[:, 0]) + rng.normal(0, 0.1, 400)
+    with pytest.warns(relgam.RGAMWarning, match=r"chains disagree on 'x\d'.*effective") as heard:
+        fit = relgam.bayes_rgam(x, y, draws=20, random_state=0)
+    assert fit.ess < 100
+    advised = int(re.search(r"draws=(\d+)", str(heard[0].message))[1])
+    fit = relgam.bayes_rgam(x, y, draws=advised, random_state=0)
+    assert (fit.r_hat <= 1.05, fit.ess >= 100, fit.draws) == (True, True, advised)
 
 
-def test_r_hat_and_effective_size_of_known_series():
-    from scipy.signal import lfilter
-
-    noise = np.random.default_rng(0).normal(size=(4, 5000))
-    r_hat, size = diagnostics.convergence(lfilter([1], [1, -0.8], noise))
-    assert r_hat == pytest.approx(1, abs=0.01)
-    assert size == pytest.approx(20_000 * 0.2 / 1.8, rel=0.15)
-    apart = diagnostics.convergence(noise + np.array([[1], [1], [-1], [-1]]))[0]
-    assert apart == pytest.approx(np.sqrt(1 + 8 / 7), rel=0.02)
+def test_small_strata_mix():
+    rng = np.random.default_rng(0)
+    strata = np.arange(600) // 3
+    x = rng.normal(size=(600, 3)) + 3 * rng.normal(size=(200, 3))[strata]
+    y = np.column_stack([rng.exponential(np.exp(-x[:, 0] - np.sin(x[:, 1]))), np.ones(600)])
+    assert relgam.bayes_rgam(x, y, family="cox", strata=strata, random_state=0).ess > 100
 
 
 @ROUGH

@@ -23,9 +23,17 @@ print(fit)
 #
 # `Probability` is the share of posterior draws that hold the feature, and `Bends` the share in
 # which it is not a straight line. `fit.effects()` has them as a DataFrame. Report R-hat and the
-# effective sample size too: the fit warns above an R-hat of 1.1, and more `draws` steady the ends
-# of the intervals.
+# effective sample size too: the fit warns above an R-hat of 1.05 or below a size of 100, and more
+# `draws` steady the ends of the intervals.
 #
+# Features that measure much the same thing can share one probability, so that none looks firm.
+# `feature_sets` gives the smallest sets that hold at least one true feature. Here each firm
+# feature stands alone.
+
+# %%
+print(fit.feature_sets())
+
+# %% [markdown]
 # ## The figure
 #
 # Each term is centred on the average resident, with its pointwise 95% band. The long tails are cut

@@ -11,7 +11,7 @@ from relgam.runtime.jit import inner
 
 @inner
 def eliminate(matrix: Floats, size: int, pivots: int, precisions: Floats) -> float:
-    """Integrate out the first ``pivots`` of ``size`` coefficients, which have these prior precisions.
+    """Integrate out the first ``pivots`` of ``size`` coefficients, given their prior precisions.
 
     Their rows become those of the Cholesky factor, and the rest becomes the Schur complement.
     Returns the log of the factor by which the data shrink their prior's volume.

@@ -17,8 +17,8 @@ from relgam.families.base import Family
 from relgam.runtime.arrays import Floats
 from relgam.runtime.workers import Workers
 
-SWEEPS_PER_ROUND = 4
-MOST_SWEEPS, SETTLED = 16, 0.05
+SWEEPS_PER_ROUND, MOST_SWEEPS = 4, 16  # the second for least squares, whose model stays exact
+SETTLED = 0.05  # a sweep's squared step, in sampling variances
 LEAST_WEIGHT = 1e-3  # of the mean working weight, which keeps a step on extreme rows finite
 HALVINGS = 8
 CLEAR_DETAIL = 0.9
@@ -70,7 +70,7 @@ class Backfit:
         self.gradient = self.family.score(response, self.eta[None], self.counts[None])[1][0]
         if weights is None:
             weights = self.family.working_weights(response, self.eta)
-        usual = min(response.shares @ weights, 1e3 * np.median(weights))
+        usual = np.minimum(response.shares @ weights, 1e3 * np.median(weights))
         self.weights = self.counts * np.maximum(weights, LEAST_WEIGHT * usual + 1e-100)
         self.noise = Noise.of(self.family, response, self.counts, self.weights)
         if self._has_free_dispersion:
@@ -124,7 +124,7 @@ class Backfit:
             self._take_parts([*self._present_parts(), *((own, 0 * own.scales) for own in details)])
 
     def _drop_doubtful_details(self) -> None:
-        """Detail has many coefficients, so it is costly to carry, and what it fits by chance is noise."""
+        """With so many coefficients, doubtful detail would mostly fit noise, and mix slowly."""
         chances, found = self.chances, self.found
         is_kept = [
             not isinstance(b, detail.Details) or chances[own[0]] > CLEAR_DETAIL

@@ -62,7 +62,7 @@ class Basis:
         wanted /= np.maximum(wanted.sum(axis=1, keepdims=True), 1e-300)
         mixing = directions.transpose(0, 2, 1) * np.sqrt(wanted / sizes)[:, :, None]
         slopes = -(mixing @ tilts)[:, :, 0]
-        # Only a long tail needs the slope within its bins. A steep one would chase the last few rows.
+        # Only a long tail needs the slope within its bins. A steep one would chase a few rows.
         steep = slopes * (np.linalg.norm(slopes, axis=1, keepdims=True) > STEEPEST)
         tables = mixing @ raw + steep[:, :, None] * (places * has_value)[:, None]
         return cls(tables, slopes - steep, wanted)

@@ -47,7 +47,7 @@ class AdditiveModel:
         )
 
     def __iter__(self) -> Iterator[tuple[Batch, Ints, Ints]]:
-        """Each batch, with the numbers of its parts and of their (parts, functions) coefficients."""
+        """Each batch, with the numbers of its parts, and of their coefficients."""
         for batch, start, stop in zip(self.batches, self._bounds, self._bounds[1:], strict=False):
             first = self._records["first"][start:stop]
             yield batch, np.arange(start, stop), first[:, None] + np.arange(batch.scales.shape[1])

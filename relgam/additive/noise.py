@@ -6,7 +6,7 @@ import numpy as np
 
 from relgam.families.base import Family
 from relgam.families.response import Response
-from relgam.runtime.arrays import Floats
+from relgam.runtime.arrays import Bools, Floats
 
 MOST_SAY = 4.0  # no observation has more than about this many times the average say
 CLEARLY_UNDER = 0.5
@@ -79,7 +79,7 @@ class Noise(NamedTuple):
         if not self.degrees:
             return 1.0
         is_last = self.factors > 0
-        squares = self.factors[is_last] @ _by_observation(gradient, is_last) ** 2
+        squares = np.dot(self.factors[is_last], _by_observation(gradient, is_last) ** 2)
         return max(float(squares) / (self.degrees * max(1 - spent_share, 0.25)), self.least)
 
     def is_clearly_under(self, response: Response, gradient: Floats) -> bool:
@@ -100,7 +100,7 @@ def gradient_variances(response: Response, counts: Floats, gradient: Floats) -> 
     return variances
 
 
-def _observations(response: Response, counts: Floats) -> tuple[Floats, Floats]:
+def _observations(response: Response, counts: Floats) -> tuple[Bools, Floats]:
     """The last row of each observation, and the number of observations that it counts for."""
     is_last = np.ones(len(counts), dtype=bool)
     if response.source is not None:
@@ -110,7 +110,7 @@ def _observations(response: Response, counts: Floats) -> tuple[Floats, Floats]:
     return is_last, np.ones(np.count_nonzero(is_last))
 
 
-def _by_observation(values: Floats, is_last: Floats) -> Floats:
+def _by_observation(values: Floats, is_last: Bools) -> Floats:
     if is_last.all():
         return values
     return np.add.reduceat(values, np.flatnonzero(np.append(True, is_last[:-1])))

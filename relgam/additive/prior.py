@@ -1,4 +1,4 @@
-"""The spike-and-slab prior. A part's state is 0 if it is out, and else the number of its variance."""
+"""The spike-and-slab prior. A part's state is 0 if it is out, or else numbers its variance."""
 
 from enum import IntEnum
 

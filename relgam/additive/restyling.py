@@ -1,4 +1,4 @@
-"""Gives another basis to a curve that the usual one cannot follow, into a tail or through cycles."""
+"""Another basis for a curve that the usual one cannot follow, into a tail or through cycles."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class Misfit:
         self._log_count = np.log(max(curves, 1))
 
     def restyled(self, batch: Curves, coefs: Floats) -> list[tuple[Batch, Floats]]:
-        """The curves that stay as they are, and then each of the others, with their coefficients."""
+        """The curves that stay as they are, then each of the others, with their coefficients."""
         if batch.counts.max() < FEWEST_BINS:
             return [(batch, coefs)]
         information, scores, noise = self._bin_statistics(batch)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 CURVE_POWER, LINE_POWER = 0.5, 0.25
 LEAST_CHANCE = 1e-4
 FEW_ROWS = 10
-MOST_SHARED, SHARE_POWER = 100, 1
+MOST_SHARED = 100  # curves whose chances the others may inherit
 
 
 class Adaptive:
@@ -42,15 +42,13 @@ class Adaptive:
 
 
 def _shared(chances: Floats, sample: Sample, columns: Ints) -> Floats:
-    """Backfitting gives all the credit to one of several like features, so the rest inherit some."""
+    """Backfitting gives one of several like features all the credit, so the rest inherit some."""
     likely = np.argsort(-chances, kind="stable")[:MOST_SHARED]
     likely = likely[chances[likely] > 0.5]
     inherited = np.zeros(len(chances))
     for some in spans(len(likely), BLOCK_CELLS * 8 // len(sample.z)):
         weighted = sample.z.T[columns[likely[some]]] * sample.response.shares
-        passed_on = (
-            np.abs((weighted @ sample.z)[:, columns]) ** SHARE_POWER * chances[likely[some], None]
-        )
+        passed_on = np.abs((weighted @ sample.z)[:, columns]) * chances[likely[some], None]
         inherited = np.maximum(inherited, passed_on.max(axis=0))
     return np.maximum(chances, inherited)
 

@@ -38,7 +38,7 @@ class CoxLoss(NamedTuple):
         return cls(
             weights=weights,
             events=weights * sets.status,
-            events_at=np.bincount(sets.time_of_event, weights[sets.event_rows]),
+            events_at=sets.by_time(weights[None, sets.event_rows])[0],
             enter=sets.enter,
             leave=sets.leave,
             stratum=sets.stratum,

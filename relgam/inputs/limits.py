@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from relgam.additive.bins import bins_for
 from relgam.additive.bases import functions_for
+from relgam.additive.bins import bins_for
 from relgam.families.base import Family
 from relgam.lasso.glmnet.core import MAX_CELLS, MAX_SURVIVAL_ROWS
 from relgam.lasso.gram import FEWEST_ROWS_PER_COLUMN
@@ -12,6 +12,7 @@ from relgam.lasso.relaxation import BLENDS
 from relgam.runtime.arrays import BLOCK_CELLS
 from relgam.runtime.memory import gigabytes, require_memory
 
+LINKED_COEFFICIENTS = 2500  # the chains keep the information that this many share
 STEP1_SCORED = 120  # links at once: two arrays of about 60 lambdas
 
 
@@ -99,8 +100,11 @@ class Size:
 def require_room_for_chains(rows: int, columns: int, draws: int, at_once: int) -> None:
     """Each draw is taken to hold up to 50 curves, 5 of them with detail."""
     bins, functions = bins_for(rows), functions_for(rows)
-    model = 1.5 * rows * columns + 3 * columns * (bins + functions) * functions
-    chain = rows * (14 + min(columns, 300)) + 6 * columns * (bins + functions)
+    coefs = columns * (functions + 1)
+    # Each slab of rows sums its own copy of the information that the parts share.
+    shared = min(coefs, LINKED_COEFFICIENTS) ** 2 * (3 + min(rows / 1000, 4))
+    model = 1.75 * rows * columns + 3 * columns * (bins + functions) * functions + shared
+    chain = 14 * rows + 12 * coefs
     kept = 7.0 * draws * (min(columns, 50) * (functions + 1) + min(columns, 5) * bins)
     needed = 8 * (model + max(at_once * chain, 40 * rows) + kept)
     work = f"sampling {draws:,} draws for x ({rows:,} rows, {columns:,} model columns)"

@@ -32,7 +32,9 @@ def find_sets(
 
     is_in, is_free = inclusion(features), np.ones(len(features), dtype=bool)
     could_reach = is_alike @ probabilities[features] + probabilities[features] >= level
-    grown = {k: _grow(k, is_in, is_alike, is_free, level) for k in np.flatnonzero(could_reach)}
+    grown = {
+        k: _grow(k, is_in, is_alike, is_free, level) for k in np.flatnonzero(could_reach).tolist()
+    }
     while grown := {seed: members for seed, members in grown.items() if members}:
         best = min(grown.values(), key=lambda own: (len(own), -_held(is_in, own)))
         found.append(FeatureSet(tuple(features[sorted(best)].tolist()), _held(is_in, best)))

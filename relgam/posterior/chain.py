@@ -107,7 +107,9 @@ def _writable(value: Any) -> Any:
     """A worker process may get read-only arrays, for which numba would compile everything again."""
     if isinstance(value, tuple):
         return type(value)(*map(_writable, value))
-    return np.require(value, requirements="WCE") if isinstance(value, np.ndarray) else value
+    return (
+        np.require(value, requirements=("W", "C", "E")) if isinstance(value, np.ndarray) else value
+    )
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -41,13 +41,19 @@ class Glide(NamedTuple):
         count = len(layout.scales)
         most = min(count, MOST_COUPLED)
         return cls(
-            np.zeros(1, SIZES),
-            np.zeros(len(layout.parts), np.int64),
-            np.zeros(count, np.int64),
-            *np.zeros((6, count)),
-            *np.zeros((2, most), np.int64),
-            np.zeros(most),
-            np.zeros((most, most)),
+            sizes=np.zeros(1, SIZES),
+            parts=np.zeros(len(layout.parts), np.int64),
+            slots=np.zeros(count, np.int64),
+            precisions=np.zeros(count),
+            information=np.zeros(count),
+            inverse_roots=np.zeros(count),
+            before=np.zeros(count),
+            momentum=np.zeros(count),
+            vector=np.zeros(count),
+            coupled=np.zeros(most, np.int64),
+            places=np.zeros(most, np.int64),
+            coupled_vector=np.zeros(most),
+            factor=np.zeros((most, most)),
         )
 
 

@@ -3,15 +3,16 @@
 import numpy as np
 
 from relgam.additive.backfit import Backfit
-from relgam.additive.layout import NONE, Layout, write_functions
+from relgam.additive.layout import NONE, Layout, Part, write_functions
 from relgam.additive.model import diagonal_of
 from relgam.additive.prior import Pool
 from relgam.families.base import Information
+from relgam.inputs.limits import LINKED_COEFFICIENTS
 from relgam.posterior.state import NEIGHBOUR, Overlaps
 from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, Ints, spans
 from relgam.runtime.workers import Workers
 
-MOST_DENSE, MOST_DIAGONAL = 2500, 6000  # coefficients whose shared information is kept
+MOST_DIAGONAL = 6000  # coefficients of diagonal parts whose shared information is kept
 MOST_COUPLING_CELLS = 30_000_000  # Cox: those coefficients times the events
 UNLIKELY = 0.02
 LEAST_OVERLAP = 0.03
@@ -36,9 +37,9 @@ def find_overlaps(
     pilot: Backfit, layout: Layout, information: Information, chances: Floats, workers: Workers
 ) -> Overlaps:
     """Among the parts with the best ``chances`` of mattering, if there is no room for all."""
-    most = MOST_DENSE
+    most = LINKED_COEFFICIENTS
     if information.coupling is not None:
-        most = min(most, MOST_COUPLING_CELLS // np.count_nonzero(pilot.response.y))
+        most = min(most, MOST_COUPLING_CELLS // int(np.count_nonzero(pilot.response.y)))
     linked = _linked_parts(pilot, layout, chances, most)
     parts = layout.parts[linked]
     starts = parts["width"].cumsum() - parts["width"]
@@ -124,7 +125,7 @@ def _shared_information(
     return shared
 
 
-def coupling_of(layout: Layout, part: Array, information: Information) -> Floats:
+def coupling_of(layout: Layout, part: Part, information: Information) -> Floats:
     """Cox: the part's factor of the information that ties rows together."""
     assert information.coupling is not None
     if not part["is_diagonal"]:
@@ -156,7 +157,6 @@ def _neighbours(
     others = order[leaders, ranks]
     neighbours = np.zeros(len(others), NEIGHBOUR)
     neighbours["part"], neighbours["count"] = linked[others], widths[leaders, others]
-    neighbours["overlap"] = overlap[leaders, others]
     return np.searchsorted(linked[leaders], np.arange(count + 1)), neighbours
 
 

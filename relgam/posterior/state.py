@@ -9,7 +9,7 @@ from relgam.additive.noise import Noise
 from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.jit import inner
 
-NEIGHBOUR = np.dtype([("part", np.int64), ("count", np.int64), ("overlap", np.float64)], align=True)
+NEIGHBOUR = np.dtype([("part", np.int64), ("count", np.int64)], align=True)
 PROGRESS = np.dtype(
     [
         ("deviance", np.float64),

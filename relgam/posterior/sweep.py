@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relgam.additive.algebra import normalise
 from relgam.additive.layout import NONE
 from relgam.families.losses import Loss, score
 from relgam.posterior import block as blocks
+from relgam.posterior import block_algebra as algebra
 from relgam.posterior import glide as glides
+from relgam.posterior import variances
 from relgam.posterior.block import Block
 from relgam.posterior.glide import Glide
-from relgam.posterior.state import Chain, Posterior, Rows, copy, pick, prior_precision, set_state
-from relgam.runtime.arrays import Floats, Ints
+from relgam.posterior.state import Chain, Posterior, Rows, copy
+from relgam.runtime.arrays import Ints
 from relgam.runtime.jit import inner, outer
 from relgam.runtime.references import by_reference
 
@@ -21,7 +22,8 @@ FEW_PARTS = 60  # but a sweep can always afford this many visits
 TRADING = 0.3  # the chance that a visit also tries a trade with each twin
 RESTING = 0.3  # the chance that a part whose state stays leaves its coefficients to the glide
 VISITS_ACCEPTED, GLIDES_ACCEPTED = 0.6, 0.7  # the shares that the warm-up aims for
-SLIDES = 3
+LEARNING = 0.03  # the latest visit's share of a part's chance
+CLEAR_RISE = 2.0  # in the log-likelihood
 GLIDE_LENGTH, LONGEST_STRIDE, MOST_STRIDES = 1.5, 0.75, 8
 
 
@@ -48,45 +50,45 @@ def sweep(
     # Each part that is due gets a new state and coefficients, or trades places with a twin.
     for visit in range(_plan_visits(posterior, chain, phase, visits, rng)):
         leader, twin = visits[visit, 0], visits[visit, 1]
-        if twin != NONE and (chain.states[leader] > 0) == (chain.states[twin] > 0):
+        is_trade, tuning = twin != NONE, chain.tuning[leader]
+        if is_trade and (chain.states[leader] > 0) == (chain.states[twin] > 0):
             continue
-        _draw_variance(posterior, chain, leader, rng)
+        variances.draw_variance(posterior, chain, leader, rng)
         if posterior.layout.parts[leader].has_heavy_tails:
-            _draw_tails(posterior, chain, leader, block.odds, rng)
-        tuning, is_cautious = chain.tuning[leader], phase.is_approaching or rng.random() < 0.5
+            variances.draw_tails(posterior, chain, leader, block.odds, rng)
+
+        # Choose the state under a quadratic model of the log-likelihood.
+        is_cautious = phase.is_approaching or rng.random() < 0.5
+        curvature = (tuning.caution if is_cautious else 1.0) / now.dispersion
         blocks.gather(posterior, chain, leader, twin, block)
-        blocks.factorise(
-            posterior, chain, (tuning.caution if is_cautious else 1.0) / now.dispersion, block
-        )
-        log_evidence = blocks.weigh(posterior, chain, rows.gradient, rows.sums, block)
-        if phase.is_adapting and twin == NONE:
-            tuning.chance += 0.03 * (1 - block.odds[0] - tuning.chance)
+        algebra.factorise(posterior, chain, curvature, block)
+        log_evidence = algebra.weigh(posterior, chain, rows.gradient, rows.sums, block)
+        if phase.is_adapting and not is_trade:
+            tuning.chance += LEARNING * (1 - block.odds[0] - tuning.chance)
         if not blocks.choose(chain, block, rng):
-            if twin != NONE or chain.states[leader] == 0:
+            is_resting = not phase.is_approaching and rng.random() < RESTING
+            if is_trade or is_resting or chain.states[leader] == 0:
                 continue
-            if not phase.is_approaching and rng.random() < RESTING:
-                continue
-        blocks.propose(posterior, chain, log_evidence, rows, block, rng)
+
+        # Draw the coefficients. Unless that model is exact, ask the true loss and the way back.
+        algebra.propose(posterior, chain, log_evidence, rows, block, rng)
         deviance = score(loss, rows.trial_eta, rows.trial_gradient)
         is_accepted = posterior.is_quadratic
         if not is_accepted:
             rise = (now.deviance - deviance) / (2 * now.dispersion)
-            log_evidence = blocks.weigh(posterior, chain, rows.trial_gradient, rows.sums, block)
-            log_backward = blocks.gain(posterior, block, block.before) - log_evidence
+            log_evidence = algebra.weigh(posterior, chain, rows.trial_gradient, rows.sums, block)
+            log_backward = algebra.gain(posterior, block, block.before) - log_evidence
             log_odds = rise + blocks.followers_prior_change(chain, block)
             log_odds += log_backward - block.shape[0].log_forward
-            is_accepted = -rng.standard_exponential() < log_odds or (
-                phase.is_approaching and rise > 2
-            )
-            if phase.is_adapting and is_cautious and twin == NONE:
-                pace = 1.5 if phase.is_approaching else 0.3
-                tuning.caution *= np.exp(pace * (VISITS_ACCEPTED - is_accepted))
-                tuning.caution = min(max(tuning.caution, 1.0), 1e8)
+            is_accepted = -rng.standard_exponential() < log_odds
+            is_accepted |= phase.is_approaching and rise > CLEAR_RISE
+            if phase.is_adapting and is_cautious and not is_trade:
+                tuning.caution = _adapted_caution(tuning.caution, is_accepted, phase)
         blocks.settle(posterior, chain, block, is_accepted)
         if is_accepted:
             _accept(chain, deviance, rows)
 
-    # Then all the coefficients that are in move together.
+    # Then all the coefficients that are in glide together, by leapfrog steps.
     if not phase.is_approaching:
         glides.launch(posterior, chain, glide, rng)
         deviance, size = now.deviance, now.stride * (0.7 + 0.6 * rng.random())
@@ -106,12 +108,11 @@ def sweep(
         else:
             glides.turn_back(chain, glide)
         if phase.is_adapting:
-            chance = np.exp(min(log_odds, 0.0)) if log_odds == log_odds else 0.0
-            now.stride = min(now.stride * np.exp(0.25 * (chance - GLIDES_ACCEPTED)), LONGEST_STRIDE)
+            now.stride = _adapted_stride(now.stride, log_odds)
 
     # Last, the noise.
     if posterior.noise.degrees and (posterior.is_quadratic or not phase.is_approaching):
-        now.dispersion = _draw_dispersion(posterior, rows.gradient, rng)
+        now.dispersion = variances.draw_dispersion(posterior, rows.gradient, rng)
 
 
 @inner
@@ -137,55 +138,6 @@ def _plan_visits(
 
 
 @inner
-def _draw_variance(
-    posterior: Posterior, chain: Chain, number: int, rng: np.random.Generator
-) -> None:
-    """Given the coefficients. It can slide from one state to the next, where a jump would fail."""
-    part, prior, before = posterior.layout.parts[number], posterior.prior, chain.shifts[number]
-    if chain.states[number] == 0:
-        chain.shifts[number] = prior.leeway * (2 * rng.random() - 1)
-    elif prior.leeway:
-        squares = 0.0
-        for k in range(part.first, part.first + part.width):
-            squares += chain.coefs[k] ** 2 * prior_precision(prior, chain, chain.states[number], k)
-        for _ in range(SLIDES):
-            step, old = 3 / np.sqrt(part.width) * rng.standard_normal(), chain.states[number]
-            crossed = int(np.floor((chain.shifts[number] + step) / (2 * prior.leeway) + 0.5))
-            if not 0 < old + crossed < len(prior.variances):
-                continue
-            log_odds = set_state(posterior, chain, number, old + crossed)
-            log_odds -= (part.width * step + squares * (np.exp(-step) - 1)) / 2
-            if -rng.standard_exponential() < log_odds:
-                chain.shifts[number] += step - 2 * prior.leeway * crossed
-                squares *= np.exp(-step)
-            else:
-                set_state(posterior, chain, number, old)
-    stretch = np.exp(chain.shifts[number] - before)
-    for k in range(part.first, part.first + part.width):
-        chain.scales[k] *= stretch
-
-
-@inner
-def _draw_tails(
-    posterior: Posterior, chain: Chain, number: int, room: Floats, rng: np.random.Generator
-) -> None:
-    """Each coefficient's own scale, given its value."""
-    part, prior, state = posterior.layout.parts[number], posterior.prior, chain.states[number]
-    odds, stretch = room[: len(prior.tail_scales)], np.exp(chain.shifts[number])
-    for k in range(part.first, part.first + part.width):
-        copy(prior.tail_chances, odds)
-        if state:
-            size = chain.coefs[k] ** 2 / (
-                prior.variances[state] * stretch * posterior.layout.scales[k]
-            )
-            for tail in range(len(odds)):
-                scale = prior.tail_scales[tail]
-                odds[tail] = np.log(odds[tail] / np.sqrt(scale)) - size / scale / 2
-            normalise(odds)
-        chain.scales[k] = stretch * posterior.layout.scales[k] * prior.tail_scales[pick(odds, rng)]
-
-
-@inner
 def _accept(chain: Chain, deviance: float, rows: Rows) -> None:
     chain.progress[0].deviance = deviance
     copy(rows.trial_eta, rows.eta)
@@ -193,12 +145,12 @@ def _accept(chain: Chain, deviance: float, rows: Rows) -> None:
 
 
 @inner
-def _draw_dispersion(posterior: Posterior, gradient: Floats, rng: np.random.Generator) -> float:
-    noise, squares, held = posterior.noise, posterior.noise.prior_squares, 0.0
-    for i in range(len(gradient)):
-        held += gradient[i]
-        if noise.factors[i] > 0:
-            squares += noise.factors[i] * held * held
-            held = 0.0
-    chi_squared = 2 * rng.standard_gamma((noise.degrees + noise.prior_degrees) / 2)
-    return max(squares / chi_squared, noise.least)
+def _adapted_caution(caution: float, is_accepted: bool, phase: Phase) -> float:
+    pace = 1.5 if phase.is_approaching else 0.3
+    return min(max(caution * np.exp(pace * (VISITS_ACCEPTED - is_accepted)), 1.0), 1e8)
+
+
+@inner
+def _adapted_stride(stride: float, log_odds: float) -> float:
+    chance = 0.0 if np.isnan(log_odds) else np.exp(min(log_odds, 0.0))
+    return min(stride * np.exp(0.25 * (chance - GLIDES_ACCEPTED)), LONGEST_STRIDE)

@@ -17,9 +17,9 @@ from relgam.runtime.arrays import Floats
 from relgam.runtime.workers import Workers
 
 NOISE_PRIOR_ROWS, NOISE_PRIOR_SHARE = 2.0, 0.1  # of the pilot's variance
-OTHER_PRIOR_ROWS = 4.0
+OTHER_PRIOR_ROWS = 4.0  # likewise for another family's dispersion, at the pilot's own
 STERNNESS = 1.5  # times the correction
-FIRMNESS = 8.0
+FIRMNESS = 8.0  # with less, all the parts would drift to one variance together
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Target:
 
     @classmethod
     def of(cls, pilot: Backfit, chances: Floats | None, workers: Workers) -> "Target":
-        """Shaped by the pilot's working weights. With the parts' ``chances``, it has joint moves."""
+        """Shaped by the pilot's working weights. The parts' ``chances`` give it joint moves."""
         family, response = pilot.family, pilot.response
         layout = pilot.model.layout(pilot.weights, workers, has_diagonal_detail=False)
         information = Information(pilot.weights)

@@ -98,9 +98,9 @@ class BayesRGAMFit(TrainingFields):
     ) -> pd.DataFrame:
         """Feature j's term, centred on the training rows, with its pointwise interval.
 
-        x is the whole table or that feature's column, as in `RGAMFit.getf`. With `detail=False` it is
-        the curve alone, without the effects of tied values. It warns if the band is of a doubtful
-        feature in a wide table, since such bands are too narrow.
+        x is the whole table or that feature's column, as in `RGAMFit.getf`. With
+        `detail=False` it is the curve alone, without the effects of tied values. It warns if the
+        feature is a doubtful one in a wide table, since such bands are too narrow.
 
         Returns
         -------
@@ -112,8 +112,9 @@ class BayesRGAMFit(TrainingFields):
         term, detail = find_term(reading, j, "j"), scalars.flag(detail, "detail")
         if reading.has_doubtful_band[term]:
             warn(
-                f"the band of {reading.names[term]!r} may be too narrow: among {self.p:,} features, a "
-                f"weak term is mostly left out; trust those with a probability over {FIRM_FEATURE}"
+                f"the band of {reading.names[term]!r} may be too narrow: among {self.p:,} "
+                "features, a weak term is mostly left out; trust those with a probability over "
+                f"{FIRM_FEATURE}"
             )
         values = prediction.read_term_features(reading, term, x)
         found = np.empty((len(values), 3))

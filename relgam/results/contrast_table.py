@@ -67,6 +67,7 @@ def contrast_table(
     table = ContrastTable(columns)
     caption += "" if level is None else f", with {100 * level:g}% intervals"
     if smoothed := list(dict.fromkeys(c.feature for c in comparisons if c.leaves_out_detail)):
-        caption += f"\nFor {listing(smoothed)} this is the curve alone; name values to add their own effects"
+        caption += f"\nFor {listing(smoothed)} this is the curve alone"
+        caption += "; name values to add their own effects"
     table.caption = "\n".join([caption, *notes])
     return table

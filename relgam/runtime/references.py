@@ -5,7 +5,7 @@ of arguments at every call, which slows the calls, and the compiler more.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from numba import types
 from numba.core import cgutils

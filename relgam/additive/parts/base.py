@@ -18,7 +18,7 @@ from relgam.runtime.arrays import Array, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Piece(ABC):
-    """A part's draws, as a fit keeps them: centred on the training rows, and only where it is in."""
+    """A part's draws, as stored: centred on the training rows, and only those it is in."""
 
     bends: ClassVar[bool] = False
     has_table: ClassVar[bool] = False
@@ -67,7 +67,7 @@ class Batch(ABC):
     scales: Floats  # (parts, functions): multiply the prior variance
     slopes: Floats | None = None  # (parts, functions)
     codes: Array | None = None  # (parts, rows)
-    # (parts, functions, bins). Without it, function m is 1 at code m; one more code may add nothing.
+    # (parts, functions, bins). Without it, function m is 1 at code m; the last code adds nothing.
     tables: Floats | None = None
 
     @abstractmethod

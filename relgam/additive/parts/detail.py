@@ -9,16 +9,16 @@ from relgam.additive.prior import DETAIL_SCALE, Pool
 from relgam.features.adaptive import match_ties
 from relgam.features.linear import LinearColumns
 from relgam.features.shapes import Sample
-from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.arrays import Bools, Floats, Ints
 
 FEWEST_VALUES = 6  # a curve can pass through fewer
 FEWEST_ROWS, MOST_VALUES = 2, 5000
 LEAST_INFORMATION = 1.0  # about a value's effect on the link, which takes more rows if y is binary
-WILD_SPREAD = 6.0  # times the usual variance: the rows at such a value do not agree on its effect
+WILD_SPREAD = 3.0  # times the usual variance: the rows at such a value do not agree on its effect
 
 
 class DetailPiece(Piece):
-    """The knots are the tied values. Each draw has a constant that centres it, then their effects."""
+    """The knots are the tied values. Each draw has a centring constant, then their effects."""
 
     bends = True
     is_detail = True
@@ -109,15 +109,15 @@ class Ties:
             scales=np.full((1, len(tied)), DETAIL_SCALE),
             codes=codes[None].astype(np.uint16),
             values=tied[None],
-            shares=np.bincount(codes, sample.response.shares)[None, : len(tied)],
+            shares=np.bincount(codes, sample.response.shares)[None, : len(tied)].astype(np.float64),
         )
 
-    def _are_copies(self, places: Ints) -> Floats:
+    def _are_copies(self, places: Ints) -> Bools:
         one_of_each = np.empty(places.max() + 1)
         one_of_each[places] = self._fingerprints
         return np.bincount(places, np.abs(self._fingerprints - one_of_each[places]) > 1e-9) == 0
 
-    def _are_wild(self, places: Ints) -> Floats:
+    def _are_wild(self, places: Ints) -> Bools:
         """One outlier among a few tied rows would pass for a spike."""
         if self._variance is None:
             return np.zeros(places.max() + 1, dtype=bool)

@@ -1,0 +1,285 @@
+"""The chains, against posteriors that can be enumerated and against draws from the prior."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+from scipy.special import expit, gammaln
+from scipy.stats import chisquare
+from support import dense_functions, make_case
+
+import relgam
+from relgam.additive.prior import Pool
+from relgam.families import FAMILIES
+from relgam.families.response import Response
+from relgam.posterior import chain, diagnostics, sampling
+from relgam.runtime.workers import Workers
+
+ROUGH = pytest.mark.filterwarnings("ignore:the chains disagree")
+
+
+def sample_with_target(monkeypatch, x, y, **options):
+    """The fit, and the posterior that it was drawn from."""
+    seen, scout = [], sampling.scout
+    monkeypatch.setattr(sampling, "scout", lambda *given: seen.append(scout(*given)) or seen[0])
+    fit = relgam.bayes_rgam(x, y, **{"draws": 3000, "random_state": 0} | options)
+    return fit, seen[0][0]
+
+
+def choices(prior):
+    """A part's options: out, or three variances in each state. Each has its state's log share."""
+    nodes, shares = np.polynomial.legendre.leggauss(3)
+    inside = [
+        (state, prior.variances[state] * np.exp(prior.leeway * node), np.log(share / 2))
+        for state in range(1, 5)
+        for node, share in zip(nodes, shares, strict=True)
+    ]
+    return [(0, 0.0, 0.0), *inside]
+
+
+def log_prior_of(states, pool, prior):
+    """Of one pool's states, with its weights for being in and for each variance integrated out."""
+
+    def dirichlet(counts, seen):
+        each = gammaln(counts + seen) - gammaln(counts)
+        return each.sum() - gammaln((counts + seen).sum()) + gammaln(counts.sum())
+
+    counts, seen = prior.counts[pool], np.bincount(states, minlength=5)
+    whether = dirichlet(np.array([counts[0], counts[1:].sum()]), [seen[0], seen[1:].sum()])
+    return whether + dirichlet(prior.firmness * counts[1:], seen[1:])
+
+
+def enumerate_gaussian(target, y, log_prior):
+    """For every choice of every part but the constant: the states, weight, mean and covariance."""
+    layout, prior, _, noise, _ = target.posterior
+    design, widths = dense_functions(layout)[:, 1:], layout.parts["width"][1:]
+    y, noises = (y - y.mean()) / y.std(), np.geomspace(0.1, 3, 60)
+    found = np.array(list(itertools.product(choices(prior), repeat=len(widths))))
+    states = found[:, :, 0].astype(int)
+    roots = np.sqrt(np.repeat(found[:, :, 1], widths, axis=1) * layout.scales[1:])
+    sizes, directions = np.linalg.eigh(roots[:, :, None] * (design.T @ design) * roots[:, None])
+    directions *= roots[:, :, None]
+    scores, totals = y @ design @ directions, sizes + noises[:, None, None]
+    squares = y @ y - (scores**2 / totals).sum(axis=2) + noise.prior_squares
+    # The flat constant takes one dimension, and the grid is even in log(noise).
+    powers = len(y) - 1 - design.shape[1] + noise.prior_degrees
+    logs = (
+        -np.log(totals).sum(axis=2) - squares / noises[:, None] - powers * np.log(noises)[:, None]
+    )
+    distinct, places = np.unique(states, axis=0, return_inverse=True)
+    logs = logs / 2 + np.array(list(map(log_prior, distinct)))[places] + found[:, :, 2].sum(axis=1)
+    logs -= prior.handicaps[1 + np.arange(len(widths)), states].sum(axis=1)
+    weights = np.exp(logs - logs.max())
+    weights /= weights.sum()
+
+    def draws_of(row, rng, count=100_000):
+        """Of this combination of the coefficients."""
+        level, k = np.divmod(rng.choice(weights.size, count, p=weights.ravel()), len(states))
+        along, own = (row @ directions)[k], totals[level, k]
+        sd = np.sqrt(noises[level] * (along**2 / own).sum(axis=1))
+        return rng.normal((along * scores[k] / own).sum(axis=1), sd)
+
+    return states, weights.sum(axis=0), draws_of
+
+
+def assert_interval(found, values, weights):
+    order = np.argsort(values)
+    running = np.cumsum(weights[order]) / weights.sum()
+    exact = [values @ weights / weights.sum(), *np.interp([0.05, 0.95], running, values[order])]
+    assert_allclose(found, exact, atol=0.04 * (exact[2] - exact[1]))
+
+
+def test_the_gaussian_posterior_of_a_curve_and_a_line(monkeypatch):
+    rng = np.random.default_rng(2)
+    x = np.column_stack([rng.uniform(-1, 1, 40), np.zeros(40)])
+    x[:, 1] = x[:, 0] + rng.normal(0, 0.6, 40) > 0
+    y = 0.3 * x[:, 0] + 0.7 * x[:, 0] ** 2 + 0.3 * x[:, 1] + rng.normal(0, 0.55, 40)
+    fit, target = sample_with_target(monkeypatch, x, y)
+    prior = target.posterior.prior
+
+    def log_prior(states):
+        curves = Pool.CURVES_ON_LINES if states[0] else Pool.LONE_CURVES
+        return log_prior_of(states[:2], Pool.LINES, prior) + log_prior_of(states[2:], curves, prior)
+
+    states, weights, draws_of = enumerate_gaussian(target, y, log_prior)
+    exact = weights @ np.column_stack([states[:, [0, 2]].any(axis=1), states[:, 1:] > 0])
+    effects = fit.effects()
+    assert 0.15 < exact.min() < exact.max() < 0.95
+    assert_allclose([*effects.probability, effects.bend_probability["x0"]], exact, atol=0.025)
+    row = dense_functions(target.posterior.layout)[0, 1:]
+    row[1] = 0.0  # the second feature's line
+    draws = draws_of(row, rng)
+    assert_interval(fit.band(x[:1], 0, 0.9).iloc[0] / y.std(), draws, np.ones(len(draws)))
+
+
+def test_inclusion_probabilities_of_near_copies(monkeypatch):
+    rng = np.random.default_rng(1)
+    thing = rng.random(120) < 0.5
+    x = thing[:, None] ^ (rng.random((120, 4)) < [0.03, 0.03, 0.06, 0.2])
+    y = 1.2 * thing + rng.normal(size=120)
+    fit, target = sample_with_target(monkeypatch, x, y)
+    assert (target.posterior.overlaps.twins >= 0).any()
+    states, weights, _ = enumerate_gaussian(
+        target, y, lambda states: log_prior_of(states, Pool.LINES, target.posterior.prior)
+    )
+    exact = weights @ (states > 0)
+    assert 0.1 < exact.min() < exact.max() < 0.9
+    assert_allclose(fit.effects().probability, exact, atol=0.025)
+    [(names, probability)] = fit.feature_sets().to_numpy()
+    members = [int(name[1]) for name in names]
+    assert probability == pytest.approx(weights @ states[:, members].any(axis=1), abs=0.015)
+
+
+def test_the_logistic_posterior_of_two_lines(monkeypatch):
+    cells = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+    trials, successes = np.array([20, 6, 6, 8]), np.array([2, 1, 3, 7])
+    x = np.repeat(cells, trials, axis=0)
+    y = np.concatenate([np.arange(t) < s for t, s in zip(trials, successes, strict=True)])
+    fit, target = sample_with_target(monkeypatch, x, y, family="binomial")
+    prior = target.posterior.prior
+
+    z, grid = (cells - x.mean(axis=0)) / x.std(axis=0), np.linspace(-4, 4, 161)
+    a, b, intercept = np.meshgrid(grid, grid, np.linspace(-5, 3, 41), indexing="ij", sparse=True)
+    etas = [intercept + a * cell[0] + b * cell[1] for cell in z]
+    likelihood = np.exp(
+        sum(s * e - t * np.logaddexp(0, e) for s, t, e in zip(successes, trials, etas, strict=True))
+    ).sum(axis=2)
+    slabs = np.zeros((5, 161))
+    slabs[0, 80] = 1
+    for state, v, log_share in choices(prior)[1:]:
+        slabs[state] += np.exp(log_share - grid**2 / (2 * v)) * 0.05 / np.sqrt(2 * np.pi * v)
+    mass = np.zeros((5, 5, 161, 161))
+    for i, k in np.ndindex(5, 5):
+        chance = np.exp(log_prior_of([i, k], Pool.LINES, prior))
+        mass[i, k] = chance * np.outer(slabs[i], slabs[k]) * likelihood
+    exact = [mass[1:].sum() / mass.sum(), mass[:, 1:].sum() / mass.sum()]
+    assert 0.3 < exact[1] < 0.9
+    assert_allclose(fit.effects().probability, exact, atol=0.025)
+    found = fit.contrasts(level=0.9).loc[0, ["effect", "lower", "upper"]].to_numpy(float)
+    assert_interval(found * x[:, 0].std(), grid, mass.sum(axis=(0, 1, 3)))
+
+
+def draw_from_prior(posterior, rng):
+    layout, prior = posterior.layout, posterior.prior
+    parts, states = layout.parts, np.full(len(layout.parts), 4)
+    inside = rng.beta(prior.counts[:-1, 1:].sum(axis=1), prior.counts[:-1, 0])
+    shares = [rng.dirichlet(prior.firmness * counts[1:]) for counts in prior.counts[:-1]]
+    for k, part in list(enumerate(parts))[1:]:  # a line comes before its curve
+        pool = part["pool_with_line" if part["line"] >= 0 and states[part["line"]] else "pool"]
+        states[k] = (rng.random() < inside[pool]) * (1 + rng.choice(4, p=shares[pool]))
+    variances = prior.variances[states] * np.exp(prior.leeway * rng.uniform(-1, 1, len(parts)))
+    tails = rng.choice(prior.tail_scales, len(layout.scales), p=prior.tail_chances)
+    tails = np.where(np.repeat(parts["has_heavy_tails"], parts["width"]), tails, 1)
+    return rng.normal(0, np.sqrt(np.repeat(variances, parts["width"]) * layout.scales * tails))
+
+
+@ROUGH
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_the_truth_has_a_uniform_rank_among_the_draws(family, monkeypatch):
+    """Simulation-based calibration, on a model with every kind of part and of move."""
+    rng, rows = np.random.default_rng(0), 280
+    a, site = rng.normal(size=rows), np.arange(rows) % 70
+    x = pd.DataFrame({"a": a, "b": a + 0.3 * rng.normal(size=rows), "day": site // 7})
+    x["site"], x["arm"] = pd.Categorical(site), pd.Categorical(rng.integers(0, 3, rows))
+    y = a + 6.0 * (x.day == 4) + 2 * rng.normal(size=70)[site] + rng.logistic(size=rows)
+    monkeypatch.setattr("relgam.additive.backfit.CLEAR_DETAIL", -1)
+    _, target = sample_with_target(
+        monkeypatch, x, y if family == "gaussian" else y > 0, family=family, draws=10
+    )
+    layout, prior, overlaps, noise, _ = target.posterior
+    assert layout.parts["has_heavy_tails"].any()
+    assert layout.parts["is_diagonal"][overlaps.neighbours["part"]].any()
+    assert (overlaps.twins >= 0).any()
+    layout.scales[0] = 0.1  # the constant needs a proper prior
+    counts = np.vstack([np.tile([1, 0.4, 0.3, 0.2, 0.1], (4, 1)), prior.counts[-1]])
+    prior = prior._replace(counts=counts, handicaps=0 * prior.handicaps)
+    noise = noise._replace(prior_degrees=8.0, prior_squares=8.0)
+    posterior = target.posterior._replace(prior=prior, noise=noise)
+    design, firsts = dense_functions(layout), layout.parts["first"]
+
+    def summary(coefs, dispersion, response):
+        deviance = target.family.deviance(response, design @ coefs[:, None])[0]
+        return [*coefs[firsts], *np.add.reduceat(coefs**2, firsts)[4:], deviance, dispersion]
+
+    ranks = []
+    for _ in range(250):
+        truth = draw_from_prior(posterior, rng)
+        if family == "gaussian":
+            dispersion = 8 / rng.chisquare(8)
+            y = rng.normal(design @ truth, np.sqrt(dispersion))
+        else:
+            dispersion, y = 1.0, 1.0 * (rng.random(rows) < expit(design @ truth))
+        own = replace(target, posterior=posterior, response=replace(target.response, y=y))
+        start = chain.chain_at(own, 0 * truth, 4 * (firsts == 0), 1.0)
+        walker, draws = chain.Walker(own, start, rng, Workers()), []
+        walker.walk(10, chain.APPROACHING)
+        walker.walk(20, chain.ADAPTING)
+        for _ in range(9):
+            walker.walk(6, chain.SAMPLING)
+            draws.append(summary(start.coefs, walker.dispersion, own.response))
+        gaps = np.array(draws) - summary(truth, dispersion, own.response)
+        ranks.append((gaps < 0).sum(axis=0) + rng.integers(0, 1 + (gaps == 0).sum(axis=0)))
+    chances = [chisquare(np.bincount(own // 2, minlength=5)).pvalue for own in np.transpose(ranks)]
+    assert min(chances) > 0.01 / len(chances)
+
+
+@pytest.mark.parametrize(
+    ("family", "extras"),
+    [
+        *((family, ()) for family in FAMILIES.values()),
+        (relgam.NegativeBinomial(1e6), ()),
+        (relgam.Cox("efron"), ()),
+        (relgam.Cox(), ("start", "stratum")),
+        (relgam.Cox("efron"), ("start", "stratum")),
+    ],
+)
+def test_a_compiled_loss_equals_its_family(family, extras):
+    rng, y = np.random.default_rng(0), make_case(family.name).y
+    time, y = y.T if family.has_survival else (None, y)
+    weights, eta, gradient = rng.uniform(0.5, 2, 150), rng.normal(size=150), np.empty(150)
+    more = {"start": time * rng.random(150), "stratum": np.arange(150) % 3} if extras else {}
+    response = Response(y.copy(), weights, np.zeros(150), time, **more)
+    deviances, gradients = family.score(response, eta[None], weights[None])
+    assert family.loss(response, weights).score(eta, gradient) == pytest.approx(deviances[0], 1e-10)
+    assert_allclose(gradient, gradients[0], rtol=1e-10, atol=1e-10)
+
+
+@ROUGH
+def test_cox_proposals_use_the_full_information(monkeypatch):
+    case, strata = make_case("cox", n=90, p=2), np.arange(90) // 3
+    seen, of = [], sampling.scout
+    monkeypatch.setattr(sampling, "scout", lambda pilot, *r: seen.append(pilot) or of(pilot, *r))
+    _, target = sample_with_target(
+        monkeypatch, case.x, case.y, family="cox", strata=strata, draws=10
+    )
+    design, eta = dense_functions(target.posterior.layout), seen[0].eta
+
+    def gradients(etas):
+        return target.family.score(target.response, etas, target.counts[None])[1] @ design
+
+    hessian = (gradients(eta - 1e-5 * design.T) - gradients(eta + 1e-5 * design.T)) / 2e-5
+    assert_allclose(target.posterior.overlaps.shared, hessian, atol=0.01)
+
+
+def test_r_hat_and_effective_size_of_known_series():
+    noise = np.random.default_rng(0).normal(size=(4, 5000))
+    series = lfilter([1], [1, -0.8], noise)
+    r_hat, size = diagnostics.convergence(series)
+    assert r_hat == pytest.approx(1, abs=0.01)
+    assert size == pytest.approx(20_000 * 0.2 / 1.8, rel=0.15)
+    assert diagnostics.convergence(np.exp(3 * series))[1] == pytest.approx(size)
+    apart = noise + np.array([[1], [1], [-1], [-1]])
+    assert diagnostics.classical(apart)[0] == pytest.approx(np.sqrt(1 + 8 / 7), rel=0.02)
+    assert diagnostics.convergence(apart)[0] > 1.4
+
+
+def test_ranks_see_what_the_classical_r_hat_misses():
+    rng, first = np.random.default_rng(0), np.array([[1], [0], [0], [0]])
+    narrow = rng.normal(size=(4, 1000)) / (1 + 2 * first)
+    shifted = rng.standard_cauchy((4, 1000)) + 2 * first
+    for draws in (narrow, shifted):
+        assert diagnostics.classical(draws)[0] < 1.01 < 1.05 < diagnostics.convergence(draws)[0]
