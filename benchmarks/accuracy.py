@@ -51,7 +51,7 @@ def run_split(folder, name, split):
         link = fit.predict(x[test], *s, newoffset=None if offset is None else 0)
         found[method] = error_over_null(family, response.take(~test), response.take(test), link)
         found[f"{method} kept"] = max((fit.effects(*s).kind != "zero").sum(), 1)
-    return found | {"disagree": fit.r_hat > 1.1}
+    return found | {"disagree": fit.r_hat > 1.05 or fit.ess < 100}
 
 
 def main():

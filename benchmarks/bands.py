@@ -48,7 +48,9 @@ def run_once(design, family, run):
         fit = relgam.bayes_rgam(
             x, y, family=family, random_state=run, parallel=False, verbose=False
         )
-    bands = [fit.band(x, j) for j in range(len(TERMS))]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the band of")
+        bands = [fit.band(x, j) for j in range(len(TERMS))]
     truths = LINK_PER_SIGNAL[family] * terms.T
     covered = [(b.lower <= t) & (t <= b.upper) for b, t in zip(bands, truths, strict=True)]
     is_firm = fit.effects().probability.to_numpy() > 0.9

@@ -42,7 +42,7 @@ def test_a_visit_gives_the_dense_posterior():
     fit, z, basis = start_backfit(x, np.log(x) ** 2 + rng.normal(0, 4.5, 60), weights=weights)
     (variances, counts), noise, y = fit.prior(), fit.dispersion, fit.response.y
     chances = counts / counts.sum(axis=1, keepdims=True)
-    fit.sweep(Bench.of(fit.layout))
+    fit.sweep(Bench.of(fit.layout, 5))
 
     odds, means = np.zeros((5, 5)), np.zeros((5, 5, 60))
     for i, k in np.ndindex(5, 5):

@@ -96,7 +96,7 @@ def test_rare_indicators_and_rare_outcomes_stay_sound(family, seed):
     rng = np.random.default_rng(seed)
     x = np.column_stack([rng.normal(size=80), rng.random((80, 12)) < 0.03, np.arange(80) < 2])
     y = outcome(family, x[:, 0] - 2 + 9 * x[:, -1], rng)
-    fit = relgam.bayes_rgam(x, y, family=family, **SHORT)
+    fit = relgam.bayes_rgam(x, y, family=family, **SHORT | {"draws": 400})
     interval = fit.predict_interval(x, type="link")
     assert np.abs(interval - interval.estimate.median()).max(axis=None) < 20
     assert interval.estimate[:2].min() > interval.estimate.median()

@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -67,12 +68,14 @@ def test_kernels_take_their_constants_from_files_that_the_cache_follows():
         ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts): file.read_text("utf-8")
         for file in PACKAGE.rglob("*.py")
     }
-    kernels = {name for name, source in sources.items() if "relgam.runtime.jit import" in source}
+    signs = ("relgam.runtime.jit import", "\nfrom numba")
+    kernels = {name for name, source in sources.items() if any(s in source for s in signs)}
     assert len(kernels) > 5
     for name in kernels:
         for node in ast.walk(ast.parse(sources[name])):
             if isinstance(node, ast.ImportFrom) and node.module in set(sources) - kernels:
-                assert all(alias.name.istitle() for alias in node.names), (name, node.module)
+                are_types = [re.fullmatch("([A-Z][a-z]+)+", alias.name) for alias in node.names]
+                assert all(are_types), (name, node.module)
     assert shapes.FEWEST_POINTS == merging.FEWEST_POINTS
 
 

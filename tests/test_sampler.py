@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,6 +16,7 @@ from support import dense_functions, make_case
 import relgam
 from relgam.additive.prior import Pool
 from relgam.families import FAMILIES
+from relgam.families.losses import score
 from relgam.families.response import Response
 from relgam.posterior import chain, diagnostics, sampling
 from relgam.runtime.workers import Workers
@@ -183,10 +185,11 @@ def test_the_truth_has_a_uniform_rank_among_the_draws(family, monkeypatch):
     """Simulation-based calibration, on a model with every kind of part and of move."""
     rng, rows = np.random.default_rng(0), 280
     a, site = rng.normal(size=rows), np.arange(rows) % 70
-    x = pd.DataFrame({"a": a, "b": a + 0.3 * rng.normal(size=rows), "day": site // 7})
+    x = pd.DataFrame({"a": a, "b": a + 0.1 * rng.normal(size=rows), "day": site // 7})
     x["site"], x["arm"] = pd.Categorical(site), pd.Categorical(rng.integers(0, 3, rows))
     y = a + 6.0 * (x.day == 4) + 2 * rng.normal(size=70)[site] + rng.logistic(size=rows)
     monkeypatch.setattr("relgam.additive.backfit.CLEAR_DETAIL", -1)
+    monkeypatch.setattr("relgam.posterior.overlaps.LEAST_WITH_DIAGONAL", 0.05)
     _, target = sample_with_target(
         monkeypatch, x, y if family == "gaussian" else y > 0, family=family, draws=10
     )
@@ -227,6 +230,11 @@ def test_the_truth_has_a_uniform_rank_among_the_draws(family, monkeypatch):
     assert min(chances) > 0.01 / len(chances)
 
 
+@numba.njit
+def compiled_score(loss, eta, gradient):
+    return score(loss, eta, gradient)
+
+
 @pytest.mark.parametrize(
     ("family", "extras"),
     [
@@ -244,7 +252,9 @@ def test_a_compiled_loss_equals_its_family(family, extras):
     more = {"start": time * rng.random(150), "stratum": np.arange(150) % 3} if extras else {}
     response = Response(y.copy(), weights, np.zeros(150), time, **more)
     deviances, gradients = family.score(response, eta[None], weights[None])
-    assert family.loss(response, weights).score(eta, gradient) == pytest.approx(deviances[0], 1e-10)
+    assert compiled_score(family.loss(response, weights), eta, gradient) == pytest.approx(
+        deviances[0], 1e-10
+    )
     assert_allclose(gradient, gradients[0], rtol=1e-10, atol=1e-10)
 
 
@@ -262,7 +272,10 @@ def test_cox_proposals_use_the_full_information(monkeypatch):
         return target.family.score(target.response, etas, target.counts[None])[1] @ design
 
     hessian = (gradients(eta - 1e-5 * design.T) - gradients(eta + 1e-5 * design.T)) / 2e-5
-    assert_allclose(target.posterior.overlaps.shared, hessian, atol=0.01)
+    floor = seen[0].weights - target.family.working_weights(target.response, eta)
+    assert_allclose(
+        target.posterior.overlaps.shared, hessian + design.T * floor @ design, atol=1e-6
+    )
 
 
 def test_r_hat_and_effective_size_of_known_series():
@@ -273,7 +286,7 @@ def test_r_hat_and_effective_size_of_known_series():
     assert size == pytest.approx(20_000 * 0.2 / 1.8, rel=0.15)
     assert diagnostics.convergence(np.exp(3 * series))[1] == pytest.approx(size)
     apart = noise + np.array([[1], [1], [-1], [-1]])
-    assert diagnostics.classical(apart)[0] == pytest.approx(np.sqrt(1 + 8 / 7), rel=0.02)
+    assert diagnostics.classical(apart)[0] == pytest.approx(np.sqrt(1 + 4 / 3), rel=0.02)
     assert diagnostics.convergence(apart)[0] > 1.4
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from relgam.additive.algebra import backward, eliminate, forward, normalise
 from relgam.additive.layout import NONE, Layout, Part, add, dot, project, room_for_sums, total_of
-from relgam.additive.prior import STATES, TAIL_CHANCES, TAIL_SCALES
 from relgam.families.score_kernels import exp, log
 from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.jit import inner, outer
@@ -19,8 +18,8 @@ class Beliefs(NamedTuple):
     variances: Floats  # of each state
     log_chances: Floats  # (pools, states)
     dispersion: float
-    tail_scales: Floats = TAIL_SCALES
-    tail_chances: Floats = TAIL_CHANCES
+    tail_scales: Floats
+    tail_chances: Floats
 
 
 class Rows(NamedTuple):
@@ -38,9 +37,9 @@ class Averages(NamedTuple):
     df: Floats  # of each part, given that it is in
 
     @classmethod
-    def starting_at(cls, layout: Layout, coefs: Floats) -> "Averages":
+    def starting_at(cls, layout: Layout, coefs: Floats, states: int) -> "Averages":
         count = len(layout.parts)
-        return cls(coefs, coefs.copy(), np.zeros((count, 2, STATES)), np.zeros(count))
+        return cls(coefs, coefs.copy(), np.zeros((count, 2, states)), np.zeros(count))
 
 
 class Bench(NamedTuple):
@@ -58,17 +57,17 @@ class Bench(NamedTuple):
     step: Floats  # in eta
 
     @classmethod
-    def of(cls, layout: Layout) -> "Bench":
+    def of(cls, layout: Layout, states: int) -> "Bench":
         widths = layout.parts["width"] + 1
         widest, dense = widths.max(), widths[~layout.parts["is_diagonal"]].max()
         return cls(
             scores=np.zeros(widest),
             precisions=np.zeros(dense),
-            factors=np.zeros((STATES, dense, dense)),
-            means=np.zeros((STATES, widest)),
-            df=np.zeros(STATES),
-            odds=np.zeros(STATES**2),
-            line_means=np.zeros(STATES**2),
+            factors=np.zeros((states, dense, dense)),
+            means=np.zeros((states, widest)),
+            df=np.zeros(states),
+            odds=np.zeros(states**2),
+            line_means=np.zeros(states**2),
             change=np.zeros(widest),
             sums=room_for_sums(layout),
             step=np.zeros(layout.z.shape[1]),

@@ -92,7 +92,7 @@ class Backfit:
         self.model = AdditiveModel(self.model.sample, [batch for batch, _ in parts])
         self.layout = self.model.layout(self.weights, self._workers, has_diagonal_detail=True)
         coefs = np.concatenate([own.ravel() for _, own in parts])
-        self.found = Averages.starting_at(self.layout, coefs)
+        self.found = Averages.starting_at(self.layout, coefs, prior.STATES)
         link = link_of(self.layout, coefs) + self.response.offset
         step = link - self.eta - np.average(link - self.eta, weights=self.weights)
         self.eta, self.gradient = self.eta + step, self.gradient - self.weights * step
@@ -111,8 +111,6 @@ class Backfit:
         return is_changed
 
     def _add_details(self) -> None:
-        curves = [batch for batch in self.model.batches if isinstance(batch, Curves)]
-        columns = [own.columns[own.counts >= detail.FEWEST_VALUES] for own in curves]
         variance = None
         if self.noise.degrees and self.response.tally is None:
             repeats = self.counts if self.response.repeats_rows else 1.0
@@ -120,8 +118,27 @@ class Backfit:
         ties = detail.Ties(
             self.model.sample, self.gradient / self.counts, variance, self.weights / self.dispersion
         )
-        if details := [own for some in columns for own in ties.details(some)]:
-            self._take_parts([*self._present_parts(), *((own, 0 * own.scales) for own in details)])
+        parts, details = self._present_parts(), []
+        for batch, coefs in parts:
+            if isinstance(batch, Curves):
+                heights = batch.heights(coefs)
+                for k in np.flatnonzero(batch.counts >= detail.FEWEST_VALUES):
+                    if own := ties.detail(int(batch.columns[k])):
+                        bins = slice(batch.counts[k])
+                        curve = np.interp(own.values[0], batch.places[k, bins], heights[k, bins])
+                        details.append((own, self._spikes(own, curve)))
+        if details:
+            self._take_parts(parts + details)
+
+    def _spikes(self, own: detail.Details, curve: Floats) -> Floats:
+        """Detail starts with these, or the curve would keep the bump that it has made of each."""
+        assert own.codes is not None
+        weights, scores = (
+            np.bincount(own.codes[0], values)[: len(curve)]
+            for values in (self.weights, self.gradient)
+        )
+        means = curve + scores / np.maximum(weights, 1e-100)
+        return detail.spike_heights(means, weights / self.dispersion)[None]
 
     def _drop_doubtful_details(self) -> None:
         """With so many coefficients, doubtful detail would mostly fit noise, and mix slowly."""
@@ -144,7 +161,11 @@ class Backfit:
         if not is_quadratic:
             self.reweigh()
             self.layout = self.model.layout(self.weights, self._workers, has_diagonal_detail=True)
-        start, before, bench = self.eta.copy(), self.found.coefs.copy(), Bench.of(self.layout)
+        start, before, bench = (
+            self.eta.copy(),
+            self.found.coefs.copy(),
+            Bench.of(self.layout, prior.STATES),
+        )
         for sweep in range(MOST_SWEEPS if is_quadratic else SWEEPS_PER_ROUND):
             last = self.eta.copy()
             self.sweep(bench)
@@ -164,7 +185,11 @@ class Backfit:
         self.eta += shift
         self.gradient -= shift * self.weights
         counts += self._tallies
-        beliefs = Beliefs(variances, np.log(counts / counts.sum(axis=1)[:, None]), self.dispersion)
+        log_chances, tails = (
+            np.log(counts / counts.sum(axis=1)[:, None]),
+            (prior.TAIL_SCALES, prior.TAIL_CHANCES),
+        )
+        beliefs = Beliefs(variances, log_chances, self.dispersion, *tails)
         order = np.lexsort((self.model.columns, parts["pool"] == prior.Pool.DETAILS))[1:]
         rows = Rows(self.weights, self.gradient, self.eta)
         average_all(self.layout, order[parts["curve"][order] == NONE], beliefs, rows, found, bench)

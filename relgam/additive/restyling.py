@@ -12,6 +12,7 @@ from relgam.additive.bin_kernels import bin_sums
 from relgam.additive.noise import gradient_variances
 from relgam.additive.parts.base import Batch
 from relgam.additive.parts.curve import Curves
+from relgam.additive.parts.detail import spike_heights
 from relgam.runtime.arrays import Floats, Ints
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ class Misfit:
         for k in self._suspects(batch, scores / np.sqrt(noise)):
             own, means = batch.take([k]), heights[k] + scores[k] / information[k]
             precisions = information[k] ** 2 / noise[k] * (batch.shares[k] > 0)
+            precisions[spike_heights(means, precisions) != 0] *= 1e-6  # left to the detail
             if (basis := self._better_basis(own, means, precisions)) is not None:
                 new = replace(
                     own,

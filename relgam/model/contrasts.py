@@ -15,6 +15,7 @@ from relgam.model.spreads import MEDIAN
 from relgam.runtime.arrays import Bools, Floats
 from relgam.runtime.errors import quoted, warn
 
+NEAR_THE_DATA = 0.05  # of its range
 Pair = tuple[float, float]  # as the model reads values: a level is its code, and a gap is NaN
 
 
@@ -63,7 +64,9 @@ def _check_range(reading: Reading, j: int, pairs: Floats, effects: Floats) -> Bo
     """Warn of values beyond the data; returns the pairs for which the model has no answer."""
     low, high = reading.training.spreads.quantiles[j, [0, -1]]
     excess = np.nan_to_num(np.maximum(low - pairs, pairs - high)).max(axis=1)
-    is_beyond = excess > 1e-6 * (high - low)
+    # A round number just past the last row is fair, but not a whole comparison out there.
+    is_outside = (pairs < low).all(axis=1) | (pairs > high).all(axis=1)
+    is_beyond = is_outside | (excess > NEAR_THE_DATA * (high - low))
     is_held = reading.is_bounded(j) & (excess > MARGIN * (high - low))
     is_unknown = is_beyond & (is_held | ~effects.any(axis=1)) & (pairs[:, 0] != pairs[:, 1])
     if is_beyond.any():

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from relgam.additive.layout import NONE, Layout
-from relgam.additive.prior import STATES
 from relgam.posterior.state import Chain, Posterior, pick, prior_precision, set_state
 from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.jit import inner
@@ -60,7 +59,7 @@ class Block(NamedTuple):
     odds: Floats
 
     @classmethod
-    def of(cls, layout: Layout) -> "Block":
+    def of(cls, layout: Layout, states: int) -> "Block":
         widths, is_diagonal = layout.parts["width"], layout.parts["is_diagonal"]
         leading, levels = 2 * widths[~is_diagonal].max(), widths[is_diagonal].max(initial=0)
         dense = MOST_FOLLOWING + leading
@@ -76,11 +75,11 @@ class Block(NamedTuple):
             level_variances=np.zeros(levels),
             weighted=np.zeros(levels),
             matrix=np.zeros((dense, dense)),
-            states=np.zeros((STATES, 2), np.int64),
-            log_priors=np.zeros(STATES),
-            factors=np.zeros((STATES, leading, leading)),
-            whitened=np.zeros((STATES, max(leading, levels))),
-            odds=np.zeros(STATES),
+            states=np.zeros((states, 2), np.int64),
+            log_priors=np.zeros(states),
+            factors=np.zeros((states, leading, leading)),
+            whitened=np.zeros((states, max(leading, levels))),
+            odds=np.zeros(states),
         )
 
 

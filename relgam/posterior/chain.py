@@ -8,7 +8,7 @@ import numpy as np
 
 from relgam.additive.layout import NONE, room_for_sums
 from relgam.additive.model import link_of
-from relgam.additive.prior import Pool
+from relgam.additive.prior import STATES, Pool
 from relgam.families.cox import Cox
 from relgam.posterior.block import Block
 from relgam.posterior.glide import Glide
@@ -78,7 +78,7 @@ class Walker:
         chain.progress["deviance"] = deviance
         self.rows = Rows(eta, gradient[0], eta.copy(), eta.copy(), room_for_sums(layout))
         visits = np.zeros((len(layout.parts) + self._posterior.overlaps.twins.size, 2), np.int64)
-        self._room = (self.rows, visits, Block.of(layout), Glide.of(layout))
+        self._room = (self.rows, visits, Block.of(layout, STATES), Glide.of(layout))
 
     @property
     def deviance(self) -> float:

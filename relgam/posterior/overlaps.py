@@ -47,10 +47,11 @@ def find_overlaps(
     places[linked] = starts
     shared = _shared_information(layout, parts, information, workers)
 
-    # Squared correlations, which fade where a middling prior leaves the data little say.
+    # Squared correlations, which fade where a typical prior leaves the data little say.
     slots = np.repeat(parts["first"] - starts, parts["width"]) + np.arange(shared.shape[1])
     own = diagonal_of(layout)[slots]
-    roots = (own + pilot.dispersion / (pilot.prior()[0][2] * layout.scales[slots])) ** -0.5
+    states = np.repeat(np.where(parts["has_heavy_tails"], -1, 2), parts["width"])
+    roots = (own + pilot.dispersion / (pilot.prior()[0][states] * layout.scales[slots])) ** -0.5
     by_function = np.empty((np.count_nonzero(~parts["is_diagonal"]), len(slots)))
     for row, start, width in zip(by_function, starts, parts["width"], strict=False):
         functions = slice(start, start + width)

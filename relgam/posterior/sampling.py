@@ -77,5 +77,7 @@ def sample_posterior(
 def _is_worth_going_on(state: PosteriorState, spacing: int) -> bool:
     """Not if the chains have settled, nor if even the longest would stay far from it."""
     found = state.convergence
-    reachable = min(found.effective_draws * WIDEST_SPACING / spacing * HOPE, len(state.constants))
+    reachable = min(
+        found.effective_draws * WIDEST_SPACING / spacing * HOPE, len(state.constants) / 2
+    )
     return not found.is_settled and spacing < WIDEST_SPACING and reachable > FEWEST_EFFECTIVE

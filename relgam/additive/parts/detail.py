@@ -14,6 +14,7 @@ from relgam.runtime.arrays import Bools, Floats, Ints
 FEWEST_VALUES = 6  # a curve can pass through fewer
 FEWEST_ROWS, MOST_VALUES = 2, 5000
 LEAST_INFORMATION = 1.0  # about a value's effect on the link, which takes more rows if y is binary
+SPIKE = 3.0  # times its standard error, and times the steps beside it
 WILD_SPREAD = 3.0  # times the usual variance: the rows at such a value do not agree on its effect
 
 
@@ -66,6 +67,17 @@ class Details(Batch):
         return DetailPiece(int(self.columns[k]), draws, centred, self.values[k])
 
 
+def spike_heights(means: Floats, precisions: Floats) -> Floats:
+    """Of the means in a row that stand far out from both sides; 0 for the others."""
+    found, steps = np.zeros(len(means)), np.diff(means)
+    if len(means) >= 5:
+        heights = (steps[1:-2] - steps[2:-1]) / 2
+        beside = np.abs([steps[:-3], steps[1:-2] + steps[2:-1], steps[3:]]).max(axis=0)
+        bound = SPIKE * np.maximum(beside, np.maximum(precisions[2:-2], 1e-100) ** -0.5)
+        found[2:-2] = heights * (np.abs(heights) > bound)
+    return found
+
+
 class Ties:
     """Finds the values that are really tied: shared by several rows that are not mere copies."""
 
@@ -85,11 +97,7 @@ class Ties:
         outcome = response.y if response.time is None else response.time
         self._fingerprints = sample.z @ mixing + outcome / (np.abs(outcome).max() or 1.0)
 
-    def details(self, columns: Ints) -> list[Details]:
-        found = map(self._detail, columns.tolist())
-        return [detail for detail in found if detail is not None]
-
-    def _detail(self, column: int) -> Details | None:
+    def detail(self, column: int) -> Details | None:
         sample, z = self._sample, self._sample.z[:, column]
         if (present := sample.present(np.array([column]))) is not None:
             z = np.where(present, z, np.nan)
