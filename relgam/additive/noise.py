@@ -10,6 +10,7 @@ from relgam.runtime.arrays import Bools, Floats
 
 MOST_SAY = 4.0  # no observation has more than about this many times the average say
 CLEARLY_UNDER = 0.5
+CLEARLY_OVER = 2.0  # standard errors
 
 
 def likelihood_weights(family: Family, response: Response, residual: Floats) -> Floats:
@@ -50,7 +51,7 @@ class Noise(NamedTuple):
 
     # Multiply the squared gradients. A total's first half has 0, and counts with its second.
     factors: Floats
-    degrees: float  # of freedom of that sum; 0 if the dispersion is fixed at 1
+    degrees: float  # of freedom of that sum; 0 if the dispersion is held at its least
     least: float
     observations: float = 0.0
     prior_degrees: float = 0.0
@@ -77,10 +78,16 @@ class Noise(NamedTuple):
     def judge(self, gradient: Floats, spent_share: float = 0.0) -> float:
         """``spent_share`` of the degrees of freedom went into the fit."""
         if not self.degrees:
-            return 1.0
+            return self.least
         is_last = self.factors > 0
         squares = np.dot(self.factors[is_last], _by_observation(gradient, is_last) ** 2)
         return max(float(squares) / (self.degrees * max(1 - spent_share, 0.25)), self.least)
+
+    def given(self, estimate: float) -> "Noise":
+        """Held at the family's own dispersion, unless this estimate is clearly over it."""
+        if self.degrees and estimate < self.least * (1 + CLEARLY_OVER * np.sqrt(2 / self.degrees)):
+            return self._replace(degrees=0.0)
+        return self
 
     def is_clearly_under(self, response: Response, gradient: Floats) -> bool:
         """As rates without their exposures are. A wrong guess at the weights would look so too."""

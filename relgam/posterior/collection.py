@@ -104,7 +104,9 @@ class Collector:
         for j in np.flatnonzero(is_likely).tolist():
             term = reading.centred(j, self.data.values(rows, np.array([j]))) / self.unit
             sizes[j] = term.mean(axis=1) @ term
-        watched = {-1: np.array([draw.deviance for draw in draws])}
+        # Draws of the empty Cox model differ only by rounding, which ranks would magnify.
+        deviances = np.array([draw.deviance for draw in draws]) / draws[0].dispersion
+        watched = {-1: (deviances - deviances[0]).round(4)}
         watched |= {
             j: sizes[j] for j in sorted(sizes, key=lambda j: -sizes[j].mean())[:MOST_WATCHED]
         }

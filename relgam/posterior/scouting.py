@@ -42,6 +42,9 @@ def scout(pilot: Backfit, rng: np.random.Generator, workers: Workers) -> tuple[T
         pilot.eta, pilot.spent = walker.rows.eta, 0.0
         pilot.reweigh(None if pilot.family.has_survival else weights)
         pilot.dispersion = float(np.median(dispersions))
+    if not pilot.family.is_quadratic:
+        pilot.noise = pilot.noise.given(pilot.dispersion)
+        pilot.dispersion = pilot.dispersion if pilot.noise.degrees else pilot.noise.least
     target = Target.of(pilot, chances, workers)
     chain = _chain_for(target, pilot, coefs, states)
     chain.shifts[:], chain.scales[:] = walker.chain.shifts, walker.chain.scales

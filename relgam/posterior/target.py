@@ -18,6 +18,7 @@ from relgam.runtime.workers import Workers
 
 NOISE_PRIOR_ROWS, NOISE_PRIOR_SHARE = 2.0, 0.1  # of the pilot's variance
 OTHER_PRIOR_ROWS = 4.0  # likewise for another family's dispersion, at the pilot's own
+USUAL_EXCESS = 1.2  # a sandwich may be this many times the model's variance by chance
 STERNNESS = 1.5  # times the correction
 FIRMNESS = 8.0  # with less, all the parts would drift to one variance together
 
@@ -83,6 +84,6 @@ def _handicaps(pilot: Backfit, layout: Layout, variances: Floats) -> Floats:
         squares = gradient_variances(pilot.response, pilot.counts, gradient) + 1e-100
         squares *= pilot.weights.sum() / squares.sum()
         actual = diagonal_of(pilot.model.layout(squares, Workers(), has_diagonal_detail=False))
-        excess = (actual / np.maximum(expected, 1e-100) - 1) * known / (1 + known)
+        excess = (actual / np.maximum(expected, 1e-100) - USUAL_EXCESS) * known / (1 + known)
         handicaps = np.maximum(handicaps, np.add.reduceat(excess, layout.parts["first"], axis=1).T)
     return np.ascontiguousarray(STERNNESS * handicaps)
