@@ -80,6 +80,14 @@ def test_rates_weighted_by_exposure_equal_counts_with_an_offset(whole):
     assert_allclose(ends.mul(exposure[:4], axis=0), expected, atol=1.5)
 
 
+def test_rounded_rates_keep_their_signal():
+    rng, x = two_arms()
+    exposure = rng.uniform(100, 900, 600)
+    counts = rng.poisson(exposure * np.exp(-4 + 0.3 * x[:, 0]))
+    fit = bayes(x, (counts / exposure).round(3), family="poisson", weights=exposure, draws=500)
+    assert standard_error(fit) == pytest.approx(2 / np.sqrt(counts.sum()), rel=0.15)
+
+
 def test_totals_keep_their_trials_under_fractional_weights():
     rng, x = two_arms(100)
     y = pd.DataFrame({"successes": rng.binomial(200, expit(x[:, 0])), "trials": 200})
