@@ -92,7 +92,11 @@ class Noise(NamedTuple):
     def is_clearly_under(self, response: Response, gradient: Floats) -> bool:
         """As rates without their exposures are. Weights taken for repeats can look so too."""
         is_guessed = response.weight_type is None and response.repeats_rows
-        if (is_guessed and response.size > len(response.y)) or response.tally is not None or not self.degrees:
+        if (
+            (is_guessed and response.size > len(response.y))
+            or response.tally is not None
+            or not self.degrees
+        ):
             return False
         bound = min(CLEARLY_UNDER, 1 - 4 * np.sqrt(2 / self.degrees))
         return bool(self._replace(least=0.0).judge(gradient) < bound * self.least)
