@@ -7,6 +7,7 @@ from relgam.bayes import bayes_rgam
 from relgam.cv import cv_rgam
 from relgam.degrees_of_freedom import effective_df
 from relgam.families import Cox, NegativeBinomial, Tweedie
+from relgam.features.knowledge import Cyclic
 from relgam.fit import rgam
 from relgam.loading import load
 from relgam.results.bayes_fit import BayesRGAMFit
@@ -22,6 +23,7 @@ __all__ = [
     "BayesRGAMFit",
     "CVRGAMFit",
     "Cox",
+    "Cyclic",
     "NegativeBinomial",
     "RGAMClassifier",
     "RGAMFit",

@@ -13,7 +13,7 @@ from relgam.model.catalog import Catalog, Terms
 from relgam.model.state import FitState
 from relgam.model.training import Training
 from relgam.runtime.arrays import Floats, spans
-from relgam.runtime.errors import warn
+from relgam.runtime.errors import counted, warn
 from relgam.steps import Candidates, FinalFit, LinearFit
 
 LAMBDAS_AT_ONCE = 10  # bounds the (rows, lambdas) temporaries
@@ -33,7 +33,7 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
     if path.stopped:
         warn(
             f"the lasso path stopped early, at lambda {path.lambdas[-1]:.4g}, because "
-            f"{path.stopped}; the fit keeps its {len(path)} solution(s) up to there"
+            f"{path.stopped}; the fit keeps its {counted(len(path), 'solution')} up to there"
         )
     catalog = Catalog.of(candidates.basis, path.columns)
     term = Terms.of(job.data.schema, sample.linear, catalog).of_column

@@ -6,6 +6,7 @@ import numpy as np
 
 from relgam.inputs import scalars, vectors
 from relgam.inputs.arguments import DataArguments, RunArguments, picked
+from relgam.inputs.groups import learn_groups
 from relgam.inputs.job import Run
 from relgam.inputs.limits import require_room_for_chains
 from relgam.inputs.observations import read_observations
@@ -24,6 +25,9 @@ def bayes_rgam(
     offset: Any = None,
     strata: Any = None,
     missing: str = "indicator",
+    always: Any = None,
+    shapes: Any = None,
+    groups: Any = None,
     draws: int = 250,
     chains: int = 4,
     random_state: Any = None,
@@ -39,6 +43,14 @@ def bayes_rgam(
 
     Parameters
     ----------
+    always : sequence of names or indices, optional
+        Features that are in every draw, with a wide prior on their lines or levels. Whatever
+        predicts them is adjusted for too, so that a weak confounder cannot bias them.
+    shapes : dict, optional
+        As in `rgam`; every draw has the shape.
+    groups : array of shape (n,), optional
+        Each row's school, clinic or subject. Each group gets a random intercept, from a normal
+        whose sd is learned. See `BayesRGAMFit.group_effects`.
     draws : int
         The draws to keep from each chain: one from each sweep, after a warm-up. Chains that have
         not settled by then run up to four times as long, and keep their draws further apart.
@@ -66,14 +78,14 @@ def bayes_rgam(
     draws = scalars.whole_number(draws, "draws", FEWEST_DRAWS)
     chains = scalars.whole_number(chains, "chains", 1)
     given = picked(DataArguments, locals())
-    vectors.require_same_order(vars(given))
+    vectors.require_same_order({**vars(given), "groups": groups})
     observations = read_observations(given)
     data = observations.data
-    require_room_for_chains(
-        len(data.rows), data.schema.column_count, draws * chains, min(chains, run.workers.count)
-    )
+    own_groups = None if groups is None else learn_groups(groups, observations)
+    size = len(data.rows), data.schema.column_count, len(own_groups.labels) if own_groups else 0
+    require_room_for_chains(*size, draws * chains, min(chains, run.workers.count))
 
     seeds = np.random.SeedSequence(run.rng.integers(2**63, size=2).tolist()).spawn(chains)
     with run.started("bayes_rgam", steps=chains + 1) as progress:
-        state = sample_posterior(observations, draws, seeds, run, progress)
+        state = sample_posterior(observations, own_groups, draws, seeds, run, progress)
     return BayesRGAMFit(state)

@@ -45,6 +45,8 @@ def cv_rgam(
     solver: str = "auto",
     strata: Any = None,
     groups: Any = None,
+    always: Any = None,
+    shapes: Any = None,
 ) -> CVRGAMFit:
     """Cross-validate `rgam`. Arguments that are not listed here are as in `rgam`.
 

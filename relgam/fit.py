@@ -44,6 +44,8 @@ def rgam(
     solver: str = "auto",
     strata: Any = None,
     groups: Any = None,
+    always: Any = None,
+    shapes: Any = None,
 ) -> RGAMFit:
     """Fit a reluctant generalized additive model along a path of lambdas.
 
@@ -133,6 +135,14 @@ def rgam(
         Cox: each stratum gets its own baseline hazard. Several columns are crossed.
     groups : array of shape (n,), optional
         Rows with the same label, such as a subject's, stay in one fold.
+    always : sequence of names or indices, optional
+        Features that are in the model at every lambda, with their lines or levels unshrunk, such
+        as a treatment. They may still bend.
+    shapes : dict, optional
+        From a feature to "linear", "increasing", "decreasing" or `Cyclic(period)`. Its whole term
+        has that shape at every lambda and blend, beyond the training range too, unless it is left
+        out. An ordered category takes "increasing" or "decreasing". Missing values are not bound
+        by a shape, and a feature that has one enters no product or tree.
 
     Returns
     -------

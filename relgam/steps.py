@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relgam.families.base import Family
-from relgam.features import building
+from relgam.features import building, shaping
 from relgam.features.basis import Basis
 from relgam.features.building import Block
 from relgam.features.linear import NUMBER, prepare
 from relgam.features.shapes import JointSmoother, Sample, Start
+from relgam.features.waves import Waves
 from relgam.inputs.observations import Data
 from relgam.inputs.settings import LinearSettings, Settings
 from relgam.lasso.choice import is_delicate, route_for
@@ -34,7 +35,10 @@ class LinearFit:
 
     sample: Sample
     picked: Ints  # features
-    penalty: Floats  # of each prepared column
+    usable: Bools  # the prepared columns that vary, and that the user has not left out
+    substitutes: list[Block]  # for the lines and levels that a shape rules out
+    penalty: Floats  # of each prepared column, and then of each substitute
+    sources: Ints  # likewise: the prepared column that it is, or stands in for
     mean_sd: float  # of the prepared columns, on the scale that the penalty sees
     lambda_ratio: float
     y_shift: float
@@ -79,15 +83,21 @@ def fit_linear_lasso(
         data.x, data.rows, schema.level_counts, schema.gaps > 0, response.shares, workers
     )
 
+    sample = Sample(linear, z, np.zeros(0), response, settings.tol, schema.knowledge)
+    usable = (linear.scale > 0) & np.isfinite(settings.linear_penalty[linear.feature])
+    substitutes, is_replaced = shaping.substitutes(sample, usable)
+    sources = np.concatenate([np.arange(len(linear)), *(b.built.inputs[:, 0] for b in substitutes)])
+
     # Columns always have an sd of 1; dividing a penalty by an sd equals scaling its column.
-    varies = linear.scale > 0
-    sd = np.where(varies & (not settings.standardize), linear.scale, 1.0)
-    penalty = np.where(varies, settings.linear_penalty[linear.feature] / sd, np.inf)
+    sd = np.concatenate([linear.scale, *(block.built.scale for block in substitutes)])
+    varies = sd > 0
+    sd = np.where(varies & (not settings.standardize), sd, 1.0)
+    penalty = np.where(varies, settings.linear_penalty[linear.feature[sources]] / sd, np.inf)
+    penalty[np.flatnonzero(is_replaced)] = np.inf
     is_wide = response.size < len(schema) - len(schema.empty)
     ratio = settings.lambda_min_ratio or (0.01 if is_wide else 1e-4)
 
-    design = Design.of(z)
-    problem = Problem(design, response, family)
+    problem = _problem(sample, substitutes, family)
     if chosen is None:
         lasso, splits = Lasso.with_folds(problem, penalty, workers, folds)
         lambdas = AutoLambdas.down_to(ratio, STEP1_LAMBDAS)
@@ -98,20 +108,36 @@ def fit_linear_lasso(
             lambda own: select_by_cv(own, route, lambdas, splits, settings.step1_early_stop, most),
         )
         problem = lasso.problem
-    link = chosen.link(design)
+    link = chosen.link(problem.design)
     residual = problem.family.residual(response, link)[:, 0]
 
-    sample = Sample(linear, z, residual, response, settings.tol, Start(family, chosen, link))
-    picked = np.unique(linear.feature[chosen.columns])
-    mean_sd = float(sd[varies].mean()) if varies.any() else 1.0
-    return LinearFit(sample, picked, penalty, mean_sd, ratio, y_shift, y_scale)
+    return LinearFit(
+        sample=replace(sample, residual=residual, start=Start(family, chosen, link)),
+        picked=np.unique(linear.feature[sources[chosen.columns]]),
+        usable=usable,
+        substitutes=substitutes,
+        penalty=penalty,
+        sources=sources,
+        mean_sd=float(sd[varies].mean()) if varies.any() else 1.0,
+        lambda_ratio=ratio,
+        y_shift=y_shift,
+        y_scale=y_scale,
+    )
+
+
+def _problem(sample: Sample, blocks: list[Block], family: Family) -> Problem:
+    """On the prepared columns, and then these."""
+    own = sample.knowledge.column_signs(sample.linear)
+    signs = np.concatenate([own, *(np.full(len(block.built), block.sign) for block in blocks)])
+    design = Design.of(sample.z, *(block.values for block in blocks))
+    return Problem(design, sample.response, family, signs if signs.any() else None)
 
 
 def build_columns(fit: LinearFit, settings: Settings, workers: Workers) -> Iterator[Candidates]:
     """Step 2: columns fitted to Step 1's residual, for each smoother and df in turn."""
-    sample, linear = fit.sample, fit.sample.linear
-    usable = np.isfinite(fit.penalty) & (max(settings.gammas) >= SMALLEST_GAMMA)
-    columns, joint = np.flatnonzero(usable), []
+    sample, linear, known = fit.sample, fit.sample.linear, fit.sample.knowledge
+    usable = fit.usable & (max(settings.gammas) >= SMALLEST_GAMMA)
+    columns, joint = np.flatnonzero(usable & ~known.is_shaped[linear.feature]), []
     if settings.interactions and len(columns):
         joint.append(building.interactions(sample, columns, settings.interactions, workers))
     if settings.trees and len(columns):
@@ -119,27 +145,36 @@ def build_columns(fit: LinearFit, settings: Settings, workers: Workers) -> Itera
 
     wanted = settings.init_nz.copy()
     wanted[fit.picked] = True
-    smoothable = usable & wanted[linear.feature] & (linear.level == NUMBER)
+    smoothable = usable & (wanted & ~known.is_straight)[linear.feature] & (linear.level == NUMBER)
+    is_cyclic, slopes = known.frequencies(linear) > 0, shaping.step1_slopes(sample)
     for smoothing in settings.smoothings:
         smoother_of = smoothing.smoother_of[linear.feature]
         shared, separate = list(joint), []
+        waved = np.zeros(len(linear), dtype=bool)
         factors, bounded = np.ones(len(linear)), np.zeros(len(linear), dtype=bool)
         for place, smoother in enumerate(smoothing.smoothers):
-            own = np.flatnonzero(smoothable & (smoother_of == place))
+            own = smoothable & (smoother_of == place)
             if not isinstance(smoother, JointSmoother):
-                separate += [(smoother, own)] if len(own) else []
+                separate.append((smoother, own & ~is_cyclic, settings.remove_lin))
+                waved |= own & is_cyclic
             elif (governed := usable & (smoother_of == place)).any():
-                found = smoother.fit_jointly(sample, usable, own, workers)
-                shared.insert(0, building.smooth_jointly(sample, found, own, workers))
+                found = smoother.fit_jointly(sample, usable, np.flatnonzero(own), workers)
+                for curves in found.curves:  # each holds its line already
+                    block = building.smooth_jointly(sample, curves, workers)
+                    shared[:0] = shaping.made_monotone(sample, block, 0 * slopes)
                 factors[governed] = found.linear_factors[governed]
-                bounded |= governed
+                bounded |= governed & ~known.is_endless(linear)
+        separate.append((Waves, waved, False))
         for df in settings.dfs if smoothing.uses_df else settings.dfs[:1]:
-            curves = [
-                building.smooth(s, sample, own, df, settings.remove_lin, workers)
-                for s, own in separate
-            ]
+            blocks = []
+            for smoother, own, remove_lin in separate:
+                if own.any():
+                    block = building.smooth(
+                        smoother, sample, own.nonzero()[0], df, remove_lin, workers
+                    )
+                    blocks += shaping.made_monotone(sample, block, slopes)
             yield _candidates(
-                fit, df, smoothing.name, curves + shared, factors, bounded, settings, workers
+                fit, df, smoothing.name, blocks + shared, factors, bounded, settings, workers
             )
 
 
@@ -155,18 +190,16 @@ def _candidates(
 ) -> Candidates:
     sample, linear = fit.sample, fit.sample.linear
     blocks = [block for block in blocks if block.built.scale.any()]
-    basis = Basis(linear, np.arange(len(linear)), tuple(b.built for b in blocks), bounded)
+    every = fit.substitutes + blocks
+    basis = Basis(linear, np.arange(len(linear)), tuple(b.built for b in every), bounded)
     factor = settings.built_penalty[linear.feature]
     penalty = np.concatenate(
         [np.zeros(0), *(factor[b.built.inputs].mean(axis=1) * b.factors for b in blocks)]
     )
-    penalty[basis.scale[len(linear) :] == 0] = np.inf
-    design = Design.of(sample.z, *(block.values for block in blocks))
-    problem = Problem(design, sample.response, settings.family)
-    lasso = Lasso.of(
-        problem, np.append(fit.penalty * linear_factors, penalty / fit.mean_sd), workers
-    )
-    built_df = np.concatenate([np.zeros(0), *(block.df for block in blocks)])
+    penalty[basis.scale[len(fit.penalty) :] == 0] = np.inf
+    penalty = np.append(fit.penalty * linear_factors[fit.sources], penalty / fit.mean_sd)
+    lasso = Lasso.of(_problem(sample, every, settings.family), penalty, workers)
+    built_df = np.concatenate([np.zeros(0), *(block.df for block in every)])
     return Candidates(fit, df, nl_maker, basis, lasso, built_df)
 
 

@@ -121,6 +121,16 @@ def dense_functions(layout):
     return np.hstack(columns)
 
 
+def sample_with_target(monkeypatch, x, y, **options):
+    """The fit, and the posterior that it was drawn from."""
+    from relgam.posterior import sampling
+
+    seen, scout = [], sampling.scout
+    monkeypatch.setattr(sampling, "scout", lambda *given: seen.append(scout(*given)) or seen[0])
+    fit = relgam.bayes_rgam(x, y, **{"draws": 3000, "random_state": 0} | options)
+    return fit, seen[0][0]
+
+
 def total_of_terms(fit, x, index, **options):
     terms = fit.effects().index
     return fit.a0[index] + sum(fit.getf(x, name, index, **options) for name in terms)

@@ -23,6 +23,7 @@ import relgam
 from relgam import steps
 from relgam.families.response import Response
 from relgam.features import interactions, trees
+from relgam.features.knowledge import Knowledge
 from relgam.features.linear import prepare
 from relgam.features.shapes import Sample
 from relgam.runtime.workers import Workers
@@ -195,7 +196,7 @@ def make_sample(x, seed):
     response = Response(residual, rng.uniform(0.5, 2, len(x)), 0 * residual)
     numeric = np.zeros(x.shape[1], dtype=np.int64)
     linear, z = prepare(x, np.arange(len(x)), numeric, numeric > 0, response.shares, Workers())
-    return Sample(linear, z, residual, response, 0.01)
+    return Sample(linear, z, residual, response, 0.01, Knowledge.none(len(linear)))
 
 
 @pytest.mark.parametrize("count", [1, 12, 1000])

@@ -37,7 +37,7 @@ def test_the_lasso_sees_means_indicators_and_a_level(family):
     assert_same_fit(fit, case.rgam(x=by_hand, gamma=0), case.x, by_hand)
     assert (fit.p, fit.nzero_feat.max(), len(fit.effects())) == (5, 5, 5)
     assert {"age[missing]", "site[missing]"} <= set(fit.coef().index)
-    assert f"Missing values: {case.x.isna().sum().sum()} in 4 feature(s)" in str(fit)
+    assert f"Missing values: {case.x.isna().sum().sum()} in 4 features" in str(fit)
 
 
 def test_a_curve_is_learned_from_the_rows_that_have_it():
@@ -162,7 +162,7 @@ def test_rows_empty_in_x_and_y_give_the_clean_fit(family, own_folds):
         name: value.reindex([-1, *range(70), -2, *range(70, 150)]) for name, value in given.items()
     }
     options = {"random_state": 0, "keep": True} | ({} if own_folds else {"foldid": None})
-    with pytest.warns(relgam.RGAMWarning, match="2 row.*empty in both.*0, 71"):
+    with pytest.warns(relgam.RGAMWarning, match="2 rows, empty in both.*0, 71"):
         fit = case.cv(**padded | options)
     clean = case.cv(**given | options)
     assert_allclose(fit.cvm, clean.cvm, rtol=1e-12)

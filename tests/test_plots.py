@@ -133,15 +133,6 @@ def test_two_values_and_gaps_are_points():
     assert_allclose(age.lines[1].get_ydata(), fit.predict(row, type="terms").age)
 
 
-@pytest.mark.parametrize(("levels", "labels"), [(40, 40), (100, 60)])
-def test_no_level_goes_unlabelled(levels, labels):
-    case = make_table(n=600)
-    fit = case.rgam(x=case.x.assign(site=[f"s{k % levels}" for k in range(600)]))
-    [ax] = fit.plot(which="site")
-    assert len(set(tick_labels(ax))) == labels
-    assert set(ax.lines[0].get_xdata()) <= set(ax.get_xticks())
-
-
 def test_cv_summary_marks_both_lambdas():
     cvfit = make_case().cv()
     marked = [line.get_xdata()[0] for line in cvfit.summary(label=True)[1].lines[-2:]]

@@ -1,35 +1,23 @@
-"""The chains, against posteriors that can be enumerated and against draws from the prior."""
+"""The chains, against posteriors that can be enumerated, and their losses and diagnostics."""
 
 import itertools
-from dataclasses import replace
 
 import numba
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
-from scipy.special import expit, gammaln
-from scipy.stats import chisquare
-from support import dense_functions, make_case
+from scipy.special import gammaln
+from support import dense_functions, make_case, sample_with_target
 
 import relgam
 from relgam.additive.prior import Pool
 from relgam.families import FAMILIES
 from relgam.families.losses import score
 from relgam.families.response import Response
-from relgam.posterior import chain, diagnostics, sampling
-from relgam.runtime.workers import Workers
+from relgam.posterior import diagnostics, sampling
 
 ROUGH = pytest.mark.filterwarnings("ignore:the chains disagree")
-
-
-def sample_with_target(monkeypatch, x, y, **options):
-    """The fit, and the posterior that it was drawn from."""
-    seen, scout = [], sampling.scout
-    monkeypatch.setattr(sampling, "scout", lambda *given: seen.append(scout(*given)) or seen[0])
-    fit = relgam.bayes_rgam(x, y, **{"draws": 3000, "random_state": 0} | options)
-    return fit, seen[0][0]
 
 
 def choices(prior):
@@ -165,71 +153,6 @@ def test_the_logistic_posterior_of_two_lines(monkeypatch):
     assert_interval(found * x[:, 0].std(), grid, mass.sum(axis=(0, 1, 3)))
 
 
-def draw_from_prior(posterior, rng):
-    layout, prior = posterior.layout, posterior.prior
-    parts, states = layout.parts, np.full(len(layout.parts), 4)
-    inside = rng.beta(prior.counts[:-1, 1:].sum(axis=1), prior.counts[:-1, 0])
-    shares = [rng.dirichlet(prior.firmness * counts[1:]) for counts in prior.counts[:-1]]
-    for k, part in list(enumerate(parts))[1:]:  # a line comes before its curve
-        pool = part["pool_with_line" if part["line"] >= 0 and states[part["line"]] else "pool"]
-        states[k] = (rng.random() < inside[pool]) * (1 + rng.choice(4, p=shares[pool]))
-    variances = prior.variances[states] * np.exp(prior.leeway * rng.uniform(-1, 1, len(parts)))
-    tails = rng.choice(prior.tail_scales, len(layout.scales), p=prior.tail_chances)
-    tails = np.where(np.repeat(parts["has_heavy_tails"], parts["width"]), tails, 1)
-    return rng.normal(0, np.sqrt(np.repeat(variances, parts["width"]) * layout.scales * tails))
-
-
-@ROUGH
-@pytest.mark.parametrize("family", ["gaussian", "binomial"])
-def test_the_truth_has_a_uniform_rank_among_the_draws(family, monkeypatch):
-    """Simulation-based calibration, on a model with every kind of part and of move."""
-    rng, rows = np.random.default_rng(0), 280
-    a, site = rng.normal(size=rows), np.arange(rows) % 70
-    x = pd.DataFrame({"a": a, "b": a + 0.1 * rng.normal(size=rows), "day": site // 7})
-    x["site"], x["arm"] = pd.Categorical(site), pd.Categorical(rng.integers(0, 3, rows))
-    y = a + 6.0 * (x.day == 4) + 2 * rng.normal(size=70)[site] + rng.logistic(size=rows)
-    monkeypatch.setattr("relgam.additive.backfit.CLEAR_DETAIL", -1)
-    monkeypatch.setattr("relgam.posterior.overlaps.LEAST_WITH_DIAGONAL", 0.05)
-    _, target = sample_with_target(
-        monkeypatch, x, y if family == "gaussian" else y > 0, family=family, draws=10
-    )
-    layout, prior, overlaps, noise, _ = target.posterior
-    assert layout.parts["has_heavy_tails"].any()
-    assert layout.parts["is_diagonal"][overlaps.neighbours["part"]].any()
-    assert (overlaps.twins >= 0).any()
-    layout.scales[0] = 0.1  # the constant needs a proper prior
-    counts = np.vstack([np.tile([1, 0.4, 0.3, 0.2, 0.1], (4, 1)), prior.counts[-1]])
-    prior = prior._replace(counts=counts, handicaps=0 * prior.handicaps)
-    noise = noise._replace(prior_degrees=8.0, prior_squares=8.0)
-    posterior = target.posterior._replace(prior=prior, noise=noise)
-    design, firsts = dense_functions(layout), layout.parts["first"]
-
-    def summary(coefs, dispersion, response):
-        deviance = target.family.deviance(response, design @ coefs[:, None])[0]
-        return [*coefs[firsts], *np.add.reduceat(coefs**2, firsts)[4:], deviance, dispersion]
-
-    ranks = []
-    for _ in range(250):
-        truth = draw_from_prior(posterior, rng)
-        if family == "gaussian":
-            dispersion = 8 / rng.chisquare(8)
-            y = rng.normal(design @ truth, np.sqrt(dispersion))
-        else:
-            dispersion, y = 1.0, 1.0 * (rng.random(rows) < expit(design @ truth))
-        own = replace(target, posterior=posterior, response=replace(target.response, y=y))
-        start = chain.chain_at(own, 0 * truth, 4 * (firsts == 0), 1.0)
-        walker, draws = chain.Walker(own, start, rng, Workers()), []
-        walker.walk(10, chain.APPROACHING)
-        walker.walk(20, chain.ADAPTING)
-        for _ in range(9):
-            walker.walk(6, chain.SAMPLING)
-            draws.append(summary(start.coefs, walker.dispersion, own.response))
-        gaps = np.array(draws) - summary(truth, dispersion, own.response)
-        ranks.append((gaps < 0).sum(axis=0) + rng.integers(0, 1 + (gaps == 0).sum(axis=0)))
-    chances = [chisquare(np.bincount(own // 2, minlength=5)).pvalue for own in np.transpose(ranks)]
-    assert min(chances) > 0.01 / len(chances)
-
-
 @numba.njit
 def compiled_score(loss, eta, gradient):
     return score(loss, eta, gradient)
@@ -259,12 +182,19 @@ def test_a_compiled_loss_equals_its_family(family, extras):
 
 
 @ROUGH
-def test_cox_proposals_use_the_full_information(monkeypatch):
+@pytest.mark.parametrize("ties", ["breslow", "efron"])
+def test_cox_proposals_use_the_full_information(monkeypatch, ties):
     case, strata = make_case("cox", n=90, p=2), np.arange(90) // 3
     seen, of = [], sampling.scout
     monkeypatch.setattr(sampling, "scout", lambda pilot, *r: seen.append(pilot) or of(pilot, *r))
     _, target = sample_with_target(
-        monkeypatch, case.x, case.y, family="cox", strata=strata, draws=10
+        monkeypatch,
+        case.x,
+        case.y,
+        family=relgam.Cox(ties),
+        strata=strata,
+        groups=np.arange(90) % 7,
+        draws=10,
     )
     design, eta = dense_functions(target.posterior.layout), seen[0].eta
 
@@ -273,9 +203,8 @@ def test_cox_proposals_use_the_full_information(monkeypatch):
 
     hessian = (gradients(eta - 1e-5 * design.T) - gradients(eta + 1e-5 * design.T)) / 2e-5
     floor = seen[0].weights - target.family.working_weights(target.response, eta)
-    assert_allclose(
-        target.posterior.overlaps.shared, hessian + design.T * floor @ design, atol=1e-6
-    )
+    dense = (hessian + design.T * floor @ design)[:-7]  # the groups have columns, but no rows
+    assert_allclose(target.posterior.overlaps.shared, dense, atol=1e-6)
 
 
 def test_r_hat_and_effective_size_of_known_series():

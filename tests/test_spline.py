@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 from relgam.families.response import Response
 from relgam.features.basis import Basis
 from relgam.features.building import smooth
+from relgam.features.knowledge import Knowledge
 from relgam.features.linear import prepare
 from relgam.features.shapes import Sample
 from relgam.features.spline import Splines
@@ -25,7 +26,7 @@ def our_spline(x, y, df, tol=0.01, weights=None, remove_lin=False):
     response = Response(y, np.ones(len(x)) if weights is None else weights, 0 * y)
     rows, numeric = np.arange(len(x)), np.zeros(1, dtype=np.int64)
     linear, z = prepare(x[:, None], rows, numeric, numeric > 0, response.shares, Workers())
-    sample = Sample(linear, z, y, response, tol)
+    sample = Sample(linear, z, y, response, tol, Knowledge.none(len(linear)))
     block = smooth(Splines, sample, np.arange(1), float(df), remove_lin, Workers())
     basis, built = Basis(linear, np.arange(0), (block.built,), np.zeros(1, bool)), block.built
     return lambda at: basis.times(at[:, None], built.scale[:, None])[:, 0] + built.centre, block

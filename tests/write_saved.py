@@ -12,6 +12,8 @@ OFFSET = {"offset": np.linspace(0, 1, 60)}
 STRATA = {"strata": np.resize(["a", "b"], 60)}
 PATH = {"nlambda": 8, "lambda_min_ratio": 0.01}
 CHAINS = {"draws": 10, "chains": 2, "random_state": 0}
+SHAPES = {"dose": "increasing", "age": relgam.Cyclic(2), "noise": "linear", "site": "increasing"}
+KNOWLEDGE = {"always": ["age", "noise", "site"], "shapes": SHAPES}
 
 
 def saved_fits():
@@ -20,6 +22,7 @@ def saved_fits():
     def case(family):
         own = make_table(family, n=60)
         own.x = own.x.mask(np.arange(300).reshape(60, 5) % 11 == 0)
+        own.x["site"] = own.x.site.cat.as_ordered()
         own.y = np.where(own.y, "yes", "no") if family == "binomial" else own.y
         return own
 
@@ -41,6 +44,8 @@ def saved_fits():
         "tweedie-estimator": estimator.fit(amounts.x, amounts.y),
         "gaussian-bayes": bayes("gaussian"),
         "cox-bayes": bayes("cox", **STRATA),
+        "poisson-shapes": case("poisson").rgam(**KNOWLEDGE, **PATH),
+        "binomial-bayes-shapes": bayes("binomial", groups=np.arange(60) % 6, **KNOWLEDGE),
     }
 
 
@@ -62,6 +67,8 @@ def answers(result, x):
     found["contrasts"] = fit.contrasts().effect.to_numpy()
     if isinstance(fit, relgam.BayesRGAMFit):
         found["band"] = fit.band(x, 1).to_numpy()
+        if fit.group_sd:
+            found["groups"] = fit.group_effects().to_numpy()
     else:
         found["coef"] = fit.coef().to_numpy()
     if result is not fit:

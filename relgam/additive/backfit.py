@@ -1,6 +1,6 @@
 """Backfitting: each part in turn becomes its posterior mean, given the others."""
 
-from itertools import compress
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from relgam.additive.parts.base import Batch
 from relgam.additive.parts.curve import Curves
 from relgam.additive.restyling import Misfit
 from relgam.families.base import Family
-from relgam.runtime.arrays import Floats
+from relgam.runtime.arrays import Bools, Floats
 from relgam.runtime.workers import Workers
 
 SWEEPS_PER_ROUND, MOST_SWEEPS = 4, 16  # the second for least squares, whose model stays exact
@@ -41,20 +41,19 @@ class Backfit:
         self.reweigh()
         self._has_free_dispersion = self.noise.is_clearly_under(self.response, self.gradient)
 
-        lasso = np.zeros(len(sample.linear))
-        lasso[sample.start.model.columns] = sample.start.model.coefs[:, 0]
+        lasso = sample.start.slopes(len(sample.linear))
         self._take_parts([(batch, batch.start(lasso)) for batch in model.batches])
 
     def run(self) -> "Backfit":
         """Lines and curves first, then other bases for the curves that misfit, then detail."""
-        self._round()
+        self.settle()
         for _ in range(2):
             is_changed = self._restyle()
-            self._round()
+            self.settle()
             if not is_changed:
                 break
         self._add_details()
-        self._round()
+        self.settle()
         self._drop_doubtful_details()
         return self
 
@@ -111,18 +110,19 @@ class Backfit:
         return is_changed
 
     def _add_details(self) -> None:
-        variance = None
+        sample, variance = self.model.sample, None
         if self.noise.degrees and self.response.tally is None:
             repeats = self.counts if self.response.repeats_rows else 1.0
             variance = self.dispersion * repeats * self.weights / self.counts**2
         ties = detail.Ties(
-            self.model.sample, self.gradient / self.counts, variance, self.weights / self.dispersion
+            sample, self.gradient / self.counts, variance, self.weights / self.dispersion
         )
         parts, details = self._present_parts(), []
         for batch, coefs in parts:
             if isinstance(batch, Curves):
                 heights = batch.heights(coefs)
-                for k in np.flatnonzero(batch.counts >= detail.FEWEST_VALUES):
+                is_free = ~sample.knowledge.is_shaped[sample.linear.feature[batch.columns]]
+                for k in np.flatnonzero(is_free & (batch.counts >= detail.FEWEST_VALUES)):
                     if own := ties.detail(int(batch.columns[k])):
                         bins = slice(batch.counts[k])
                         curve = np.interp(own.values[0], batch.places[k, bins], heights[k, bins])
@@ -142,21 +142,25 @@ class Backfit:
 
     def _drop_doubtful_details(self) -> None:
         """With so many coefficients, doubtful detail would mostly fit noise, and mix slowly."""
-        chances, found = self.chances, self.found
-        is_kept = [
-            not isinstance(b, detail.Details) or chances[own[0]] > CLEAR_DETAIL
-            for b, own, _ in self.model
-        ]
-        if all(is_kept):
-            return
-        parts = np.repeat(is_kept, [len(batch.columns) for batch in self.model.batches])
-        slots = np.repeat(parts, self.layout.parts["width"])
-        self._take_parts(list(compress(self._present_parts(), is_kept)))
-        self.found = Averages(
-            found.coefs[slots], found.given_in[slots], found.chances[parts], found.df[parts]
-        )
+        is_kept = (self.layout.parts["pool"] != prior.Pool.DETAILS) | (self.chances > CLEAR_DETAIL)
+        if not is_kept.all():
+            self.exchange(is_kept)
 
-    def _round(self) -> None:
+    def exchange(self, is_kept: Bools, added: Sequence[tuple[Batch, Floats]] = ()) -> None:
+        """Keep these parts, with all that was found about them, and add others that may be in."""
+        found, slots = self.found, np.repeat(is_kept, self.layout.parts["width"])
+        kept = [
+            (batch.take(is_kept[own]), found.coefs[s[is_kept[own]]]) for batch, own, s in self.model
+        ]
+        self._take_parts([*kept, *added])
+        new, count = self.found, np.count_nonzero(is_kept)
+        new.given_in[: np.count_nonzero(slots)] = found.given_in[slots]
+        new.chances[:count], new.df[:count] = found.chances[is_kept], found.df[is_kept]
+        sizes = np.add.reduceat(new.coefs**2, self.layout.parts["first"])[count:]
+        new.chances[count:, 0, -1] = sizes * self.weights.sum() > self.dispersion
+
+    def settle(self) -> "Backfit":
+        """One round of sweeps."""
         is_quadratic = self.family.is_quadratic
         if not is_quadratic:
             self.reweigh()
@@ -176,6 +180,7 @@ class Backfit:
                 break
         if not is_quadratic:
             self._damp(start, before)
+        return self
 
     def sweep(self, bench: Bench) -> None:
         self._workers.stop_if_cancelled()

@@ -45,7 +45,7 @@ class Basis:
         has_value, variance = np.arange(places.shape[1]) < counts[:, None], z_variances[:, None]
         weights = shares * has_value / (shares * has_value).sum(axis=1, keepdims=True)
         functions = min(style.functions, int(counts.max()) - 2)
-        scale = _blended_scale(places / np.sqrt(variance), weights, has_value, style.raw_share)
+        scale = blended_scale(places / np.sqrt(variance), weights, has_value, style.raw_share)
         raw = _spline_basis(scale, functions + min(functions, MOST_FUNCTIONS) + 2)
         raw -= raw @ weights[:, :, None]
         raw *= has_value[:, None]
@@ -83,7 +83,7 @@ class Basis:
         )
 
 
-def _blended_scale(z: Floats, weights: Floats, has_value: Bools, raw_share: float) -> Floats:
+def blended_scale(z: Floats, weights: Floats, has_value: Bools, raw_share: float) -> Floats:
     """From 0 to 1. Tied values take their mid-rank, which leaves room for a jump beside them."""
     rank = _evened(weights.cumsum(axis=1) - weights / 2, z, has_value.sum(axis=1, keepdims=True))
     t = raw_share * z.clip(-FARTHEST_Z, FARTHEST_Z) + (1 - raw_share) * 12**0.5 * rank

@@ -24,6 +24,8 @@ PART = np.dtype(
         ("curve", np.int64),  # the part that bends a line, or NONE
         ("is_diagonal", np.bool_),  # its functions share no row, and are left uncentred
         ("has_heavy_tails", np.bool_),
+        ("is_positive", np.bool_),  # no coefficient is under 0
+        ("is_groups", np.bool_),
     ],
     align=True,
 )

@@ -9,8 +9,10 @@ from relgam.additive.layout import NONE, PART, Layout, add_all, room_for_sums
 from relgam.additive.parts.base import Batch
 from relgam.additive.parts.constant import Constant
 from relgam.additive.parts.curve import Curves
+from relgam.additive.parts.cycle import Cycles
 from relgam.additive.parts.levels import Levels
 from relgam.additive.parts.line import Lines
+from relgam.additive.prior import Pool
 from relgam.features.shapes import Sample
 from relgam.runtime.arrays import Array, Bools, Floats, Ints
 from relgam.runtime.workers import Workers
@@ -36,13 +38,16 @@ class AdditiveModel:
     def of(cls, sample: Sample, usable: Bools, smoothed: Ints, workers: Workers) -> "AdditiveModel":
         """Without detail, which is added once the curves have had their turn."""
         linear, in_category = sample.linear, sample.linear.in_category
+        is_cyclic = usable & (sample.knowledge.frequencies(linear) > 0)
+        smoothed = smoothed[~sample.knowledge.is_endless(linear)[smoothed]]
         return cls(
             sample,
             [
                 Constant.alone(),
-                Lines.of(linear, np.flatnonzero(usable & ~in_category)),
+                Lines.of(sample, np.flatnonzero(usable & ~in_category & ~is_cyclic)),
                 *Curves.all_of(sample, smoothed, workers),
                 *(Levels.of(sample, j) for j in np.unique(linear.feature[usable & in_category])),
+                *(Cycles.of(sample, column) for column in np.flatnonzero(is_cyclic).tolist()),
             ],
         )
 
@@ -62,7 +67,10 @@ class AdditiveModel:
             own = records[start : start + len(places)]
             own["width"], own["bins"] = batch.scales.shape[1], batch.bins
             own["pool"], own["pool_with_line"] = batch.pool, batch.pool_with_line or batch.pool
+            if batch.is_always is not None:
+                own["pool"][batch.is_always] = own["pool_with_line"][batch.is_always] = Pool.ALWAYS
             own["has_heavy_tails"] = batch.has_heavy_tails
+            own["is_positive"], own["is_groups"] = batch.is_positive, batch.pool == Pool.GROUPS
             if batch.slopes is not None:
                 own["column"] = batch.columns
             if batch.codes is not None:
@@ -83,6 +91,7 @@ class AdditiveModel:
         parts["is_diagonal"] = (parts["table"] == NONE) & (
             (parts["width"] > MOST_DENSE_LEVELS) | parts["has_heavy_tails"] & has_diagonal_detail
         )
+        parts["is_diagonal"] |= parts["is_groups"]
         sizes = parts["width"] ** np.where(parts["is_diagonal"], 1, 2)
         parts["information"] = sizes.cumsum() - sizes
         found = workers.map(

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relgam.additive.parts.curve import Curves
+from relgam.additive.parts.cycle import Cycles
 from relgam.additive.parts.detail import Details
 from relgam.additive.parts.levels import Levels
 from relgam.additive.parts.line import RARE_SD, Lines, rarity
 from relgam.features.adaptive import Polylines
-from relgam.features.shapes import JointFit, Sample
+from relgam.features.shapes import JointCurves, JointFit, Sample
+from relgam.features.waves import Waves
 from relgam.runtime.arrays import BLOCK_CELLS, Bools, Floats, Ints, spans
 from relgam.runtime.workers import Workers
 
@@ -33,12 +36,15 @@ class Adaptive:
         from relgam.additive.model import AdditiveModel
 
         fit = Backfit(AdditiveModel.of(sample, usable, columns, workers), workers).run()
+        is_cyclic = sample.knowledge.frequencies(sample.linear)[columns] > 0
+        columns, cyclic = columns[~is_cyclic], columns[is_cyclic]
         shapes, df, chances = _curves(fit, columns)
         chances = _shared(chances, sample, columns)
         built = np.maximum(chances, LEAST_CHANCE) ** -CURVE_POWER
         linear = np.maximum(_line_chances(fit), LEAST_CHANCE) ** -LINE_POWER
         unit = min(linear[usable].min(), built.min(initial=np.inf))
-        return JointFit(shapes, df, built / unit, linear / unit * _held_back(sample))
+        curves = [JointCurves(shapes, columns, df, built / unit), *_cycles(fit, cyclic, unit)]
+        return JointFit(curves, linear / unit * _held_back(sample))
 
 
 def _shared(chances: Floats, sample: Sample, columns: Ints) -> Floats:
@@ -98,10 +104,20 @@ def _curves(fit: Backfit, columns: Ints) -> tuple[Polylines, Floats, Floats]:
     return shapes, np.minimum(df, np.maximum(shapes.counts, shapes.tie_counts)), bends
 
 
+def _cycles(fit: Backfit, columns: Ints, unit: float) -> Iterator[JointCurves]:
+    for batch, parts, slots in fit.model:
+        if isinstance(batch, Cycles) and batch.columns[0] in columns:
+            waves = Waves(batch.frequencies, batch.phases, fit.found.given_in[slots])
+            factors = np.maximum(fit.chances[parts], LEAST_CHANCE) ** -CURVE_POWER / unit
+            yield JointCurves(waves, batch.columns, fit.found.df[parts] + 1, factors)
+
+
 def _line_chances(fit: Backfit) -> Floats:
     """For each prepared column. A category's columns share its chance."""
     chances, of_parts = np.ones(len(fit.model.sample.linear)), fit.chances
     for batch, parts, slots in fit.model:
         if isinstance(batch, Lines | Levels):
             chances[batch.columns[:, None] + np.arange(slots.shape[1])] = of_parts[parts, None]
+        elif isinstance(batch, Cycles):
+            chances[batch.columns] = of_parts[parts]
     return chances

@@ -79,6 +79,8 @@ class RGAMEstimator(BaseEstimator):
     missing: str = "indicator"
     solver: str = "auto"
     weight_type: str | None = None
+    always: Any = None
+    shapes: Any = None
     n_jobs: int | None = None
     random_state: Any = None
     verbose: bool | None = False
@@ -164,6 +166,8 @@ class RGAMEstimator(BaseEstimator):
                 offset=offset,
                 strata=strata,
                 missing=self.missing,
+                always=self.always,
+                shapes=self.shapes,
             ),
             fold_arguments(self.cv, x, labels, weights, groups),
             picked(ModelArguments, {**vars(self), "lambda_": None if tuning else s}),

@@ -11,6 +11,7 @@ from sklearn import model_selection
 
 from relgam.families import FAMILIES
 from relgam.families.base import Family
+from relgam.features.knowledge import Cyclic
 from relgam.inputs.columns import is_pandas
 from relgam.results.cv_fit import CVRGAMFit
 from relgam.results.rgam_fit import RGAMFit
@@ -81,6 +82,8 @@ def _encoded(value: Any) -> Any:
         return {"series": _encoded([value.tolist(), value.index])}
     if isinstance(value, Family):
         return {"family": [value.name, _encoded(asdict(value))]}
+    if isinstance(value, Cyclic):
+        return {"cyclic": value.period}
     name = type(value).__name__
     if name in SPLITTERS and type(value) is getattr(model_selection, name):
         held = {**vars(value), **getattr(value, "cvargs", {})}
@@ -105,4 +108,4 @@ def _decoded(value: Any) -> Any:
     if kind == "splitter":
         require(parts[0] in SPLITTERS, "splitter")
         return getattr(model_selection, parts[0])(**parts[1])
-    return {"tuple": tuple, "dict": dict}[kind](parts)
+    return {"tuple": tuple, "dict": dict, "cyclic": Cyclic}[kind](parts)

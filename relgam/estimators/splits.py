@@ -11,6 +11,7 @@ from relgam.inputs import scalars, vectors
 from relgam.inputs.arguments import FoldArguments
 from relgam.inputs.folds import Split
 from relgam.runtime.arrays import Array, Floats, Ints
+from relgam.runtime.errors import counted
 
 FEWEST_FOLDS = 2
 USUAL_FOLDS = 5
@@ -57,8 +58,8 @@ def _positions(split: Any, rows: int) -> Split:
         ) from None
     if len(shared := np.intersect1d(training, test)):
         raise ValueError(
-            f"cv has a split that both trains on and tests {len(shared)} row(s), which would "
-            "reward overfitting; keep its two parts apart"
+            f"cv has a split that both trains on and tests {counted(len(shared), 'row')}, which "
+            "would reward overfitting; keep its two parts apart"
         )
     return training, test
 

@@ -43,6 +43,7 @@ class Information:
     diagonal: Floats
     # Takes x, a column to a row, to a matrix C such that that part is C C' in x's coefficients.
     coupling: Callable[[Floats], Floats] | None = None
+    back_to_rows: Callable[[Floats], Floats] | None = None  # the transpose of that map
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from relgam.families.base import LARGEST_EXPONENT, Outcome, RowFamily, bounded_e
 from relgam.families.measures import MeanLoss, Measure, RankScore
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Array, Floats, Ints
-from relgam.runtime.errors import quoted
+from relgam.runtime.errors import counted, quoted
 
 if TYPE_CHECKING:
     from relgam.families.losses import Loss
@@ -120,7 +120,7 @@ def _read_totals(columns: Sequence[OutcomeColumn]) -> Outcome:
         )
     if (wrong := successes > trials).any():
         raise ValueError(
-            f"y has more successes than trials in {wrong.sum()} row(s), such as "
+            f"y has more successes than trials in {counted(wrong.sum(), 'row')}, such as "
             f"{successes[wrong][0]:g} of {trials[wrong][0]:g}; correct them, or swap the columns"
         )
     if not trials.any():

@@ -13,7 +13,7 @@ from relgam.families.measures import Measure, PartialLikelihoodLoss, RankScore
 from relgam.families.partial_likelihood import Breslow, Efron, Risks
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, spans
-from relgam.runtime.errors import listing, quoted
+from relgam.runtime.errors import counted, listing, quoted
 
 if TYPE_CHECKING:
     from relgam.families.losses import Loss
@@ -74,14 +74,14 @@ class Cox(Family):
         _check_status(time, status_column.numbers)
         if (time < 0).any():
             raise ValueError(
-                f"y has {(time < 0).sum()} negative times, such as {time.min():g}; "
+                f"y has {counted((time < 0).sum(), 'negative time')}, such as {time.min():g}; "
                 "correct them, or measure time from an earlier origin"
             )
         start = start_column[0].as_numbers("y's start") if start_column else None
         if start is not None and (wrong := time <= start).any():
             raise ValueError(
-                f"y has {wrong.sum()} row(s) whose stop is not after their start, such as "
-                f"({start[wrong][0]:g}, {time[wrong][0]:g}]; correct or drop them, and give the "
+                f"y has rows whose stop is not after their start ({wrong.sum():,} in all), such "
+                f"as ({start[wrong][0]:g}, {time[wrong][0]:g}]; correct or drop them, and give the "
                 "columns in the order start, stop, status"
             )
         return Outcome(status_column.numbers, time=time, start=start)
@@ -152,7 +152,7 @@ class Cox(Family):
 
     def information(self, response: Response, eta: Floats, weights: Floats) -> Information:
         likelihood = self.likelihood_at(response, eta[None], weights[None])
-        return Information(likelihood.expected()[0], likelihood.coupling)
+        return Information(likelihood.expected()[0], likelihood.coupling, likelihood.back_to_rows)
 
     def log_cumulative_hazard(self, response: Response, link: Floats) -> Floats:
         """A (times, lambdas) array, for a row whose link and offset are 0."""
@@ -176,8 +176,8 @@ def _in_order(columns: Sequence[OutcomeColumn]) -> list[OutcomeColumn]:
     )
     if len(columns) not in (2, 3):
         raise ValueError(
-            f"y has {len(columns)} column(s), but family='cox' needs a time and a status and at "
-            f"most a start besides; {forms}"
+            f"y has {counted(len(columns), 'column')}, but family='cox' needs a time and a "
+            f"status and at most a start besides; {forms}"
         )
     if not any(column.plain_name for column in columns):
         return list(columns)

@@ -11,6 +11,7 @@ from relgam.families.base import Outcome, bounded_exp
 from relgam.families.log_link import LogLinkFamily
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Floats
+from relgam.runtime.errors import counted
 
 if TYPE_CHECKING:
     from relgam.families.losses import Loss
@@ -28,7 +29,7 @@ class Gamma(LogLinkFamily):
         outcome = super().read(columns)
         if zeros := np.count_nonzero(outcome.y == 0):
             raise ValueError(
-                f"y has {zeros} zero(s), but family='gamma' models positive amounts; "
+                f"y has {counted(zeros, 'zero')}, but family='gamma' models positive amounts; "
                 "use family='tweedie', which allows zeros, or drop those rows"
             )
         return outcome

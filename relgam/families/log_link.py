@@ -8,6 +8,7 @@ import numpy as np
 from relgam.families.base import Outcome, RowFamily, bounded_exp
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Floats
+from relgam.runtime.errors import counted
 
 LARGEST = 1e20  # lambda grows with y, and must stay far below the core's "infinity"
 
@@ -22,7 +23,7 @@ class LogLinkFamily(RowFamily):
         y = self.single_column(columns).as_numbers("y")
         if (y < 0).any():
             raise ValueError(
-                f"y has {(y < 0).sum()} negative values, such as {y.min():g}, but "
+                f"y has {counted((y < 0).sum(), 'negative value')}, such as {y.min():g}, but "
                 f"family={self.name!r} models {self.models}; correct them or use family='gaussian'"
             )
         if y.max() > LARGEST:

@@ -48,6 +48,9 @@ class Breslow:
         """For a single model: see ``Information``."""
         return self.sets.at_risk(x * self.risk) * (np.sqrt(self.events) / self.at_risk)
 
+    def back_to_rows(self, coupled: Floats) -> Floats:
+        return self.risk * self.sets.lived_through(coupled * (np.sqrt(self.events) / self.at_risk))
+
     def _log_risks(self) -> Floats:
         """Less those of the saturated model."""
         return _weighted_logs(self.events, self.at_risk, self.events)
@@ -79,6 +82,12 @@ class Efron(Breslow):
         tied = sets.by_time(weighted.take(sets.event_rows, axis=1))[:, sets.time_of_event]
         left = sets.at_risk(weighted)[:, sets.time_of_event] - self._gone * tied
         return left * (np.sqrt(self._each) / self._left)
+
+    def back_to_rows(self, coupled: Floats) -> Floats:
+        sets, each = self.sets, coupled * (np.sqrt(self._each) / self._left)
+        rows = sets.lived_through(sets.by_time(each))
+        rows[:, sets.event_rows] -= sets.by_time(each * self._gone)[:, sets.time_of_event]
+        return self.risk * rows
 
     def _log_risks(self) -> Floats:
         saturated = self.events[:, self.sets.time_of_event] * (1 - self._gone)

@@ -1,6 +1,7 @@
 """The adaptive smoother's curves: straight between the middles of bins, and flat beyond them."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Polylines(Shapes):
     tie_counts: Ints
 
     @classmethod
-    def flat(cls, count: int, knots: int, ties: int) -> "Polylines":
+    def flat(cls, count: int, knots: int, ties: int) -> Self:
         """Curves that are 0 throughout, with room to be filled in."""
         return cls(
             knots=np.tile(np.arange(float(knots)), (count, 1)),

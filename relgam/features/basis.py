@@ -82,6 +82,12 @@ class Basis:
         return np.concatenate([self.linear.scale[self.linear_used], *(b.scale for b in self.built)])
 
     @cached_property
+    def is_linear(self) -> Bools:
+        """The columns that are lines or levels, or stand in for levels."""
+        flags = [True, *(block.shapes.is_linear for block in self.built)]
+        return np.repeat(flags, [len(self.linear_used), *map(len, self.built)])
+
+    @cached_property
     def origin_shift(self) -> Floats:
         """What centring took from each linear column, in sds; built columns stay centred."""
         used = self.linear_used

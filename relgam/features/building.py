@@ -1,15 +1,15 @@
 """Step 2: fit each kind of column to the residual, and bring them all to one scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from relgam.features.basis import Built
 from relgam.features.interactions import Products, screen_products
-from relgam.features.shapes import JointFit, Sample, Shapes, Smoother
+from relgam.features.shapes import JointCurves, Sample, Shapes, Smoother
 from relgam.features.trees import grow_trees
-from relgam.runtime.arrays import BLOCK_CELLS, Floats, Ints, spans
+from relgam.runtime.arrays import BLOCK_CELLS, Bools, Floats, Ints, spans
 from relgam.runtime.workers import Workers
 
 # A spline's own algebra costs about as much as this many rows.
@@ -23,7 +23,16 @@ class Block:
     built: Built
     values: Floats
     df: Floats  # of each column, or NaN where that has no meaning
-    factors: Floats | float = 1.0  # of the penalties
+    factors: Floats  # of the penalties
+    sign: int = 0  # that the coefficients may take
+
+    @classmethod
+    def of(cls, shapes: Shapes, inputs: Ints, values: Floats, facts: Floats, df: Floats) -> "Block":
+        return cls(Built(shapes, inputs, *facts.T.copy()), values, df, np.ones(len(inputs)))
+
+    def take(self, which: Bools) -> "Block":
+        values = np.asfortranarray(self.values[:, which])
+        return Block(self.built.take(which), values, self.df[which], self.factors[which], self.sign)
 
 
 def smooth(
@@ -49,14 +58,12 @@ def smooth(
     bounds = [*places[starts | has_gaps | np.roll(has_gaps, 1)], len(columns)]
     parts = workers.map(fit, [slice(*pair) for pair in pairwise(bounds)], values.size)
     shapes = type(parts[0]).join(parts)
-    return Block(
-        Built(shapes, columns[:, None], *facts.T.copy()),
-        values,
-        shapes.degrees_of_freedom(len(columns), df),
-    )
+    df_of_each = shapes.degrees_of_freedom(len(columns), df)
+    return Block.of(shapes, columns[:, None], values, facts, df_of_each)
 
 
-def smooth_jointly(sample: Sample, fit: JointFit, columns: Ints, workers: Workers) -> Block:
+def smooth_jointly(sample: Sample, fit: JointCurves, workers: Workers) -> Block:
+    columns = fit.columns
     values, facts = np.empty((len(sample.z), len(columns)), order="F"), np.empty((len(columns), 3))
 
     def fill(block: slice) -> None:
@@ -67,23 +74,23 @@ def smooth_jointly(sample: Sample, fit: JointFit, columns: Ints, workers: Worker
         facts[block] = _finish(sample, values[:, block], inputs, False)
 
     workers.map(fill, spans(len(columns), BLOCK_CELLS // len(values)), values.size // 10)
-    return Block(
-        Built(fit.shapes, columns[:, None], *facts.T.copy()), values, fit.df, fit.built_factors
+    return replace(
+        Block.of(fit.shapes, columns[:, None], values, facts, fit.df), factors=fit.factors
     )
 
 
 def interactions(sample: Sample, columns: Ints, count: int, workers: Workers) -> Block:
-    return _block(sample, Products(), screen_products(sample, columns, count, workers))
+    return block_of(sample, Products(), screen_products(sample, columns, count, workers))
 
 
 def trees(sample: Sample, columns: Ints, count: int, seed: int, workers: Workers) -> Block:
-    return _block(sample, *grow_trees(sample, columns, count, seed, workers))
+    return block_of(sample, *grow_trees(sample, columns, count, seed, workers))
 
 
-def _block(sample: Sample, shapes: Shapes, inputs: Ints) -> Block:
+def block_of(sample: Sample, shapes: Shapes, inputs: Ints, df: float = np.nan) -> Block:
     values = np.asfortranarray(shapes.evaluate(sample.z, inputs))
     facts = _finish(sample, values, inputs, False)
-    return Block(Built(shapes, inputs, *facts.T.copy()), values, np.full(len(inputs), np.nan))
+    return Block.of(shapes, inputs, values, facts, np.full(len(inputs), df))
 
 
 def _finish(sample: Sample, values: Floats, inputs: Ints, remove_lin: bool) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from relgam.families.base import Family
 from relgam.families.response import Response
+from relgam.features.knowledge import Knowledge
 from relgam.features.linear import NUMBER, LinearColumns
 from relgam.lasso.path import Path
 from relgam.runtime.arrays import Array, Bools, Floats, Ints
@@ -25,6 +26,10 @@ class Start:
     model: Path
     link: Floats  # (rows, 1)
 
+    def slopes(self, count: int) -> Floats:
+        """Of the ``count`` prepared columns. Any later columns of the model stand in for those."""
+        return np.bincount(self.model.columns, self.model.coefs[:, 0], count)[:count].astype(float)
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -35,6 +40,7 @@ class Sample:
     residual: Floats
     response: Response  # for its weights
     tol: float
+    knowledge: Knowledge
     start: Start | None = None
 
     def present(self, columns: Array) -> Bools | None:
@@ -49,7 +55,7 @@ class Sample:
         z = np.asfortranarray(self.z[:, column][rows])
         tol = self.tol / float(np.sqrt(self.response.shares @ rows))  # in sds of those rows
         linear, response = self.linear.take(column), self.response.take(rows)
-        return Sample(linear, z, self.residual[rows], response, tol)
+        return Sample(linear, z, self.residual[rows], response, tol, self.knowledge)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +63,7 @@ class Shapes(ABC):
     """The fitted functions behind some built columns. Each field has an entry for each column."""
 
     label: ClassVar[str]  # as in label(feature) in a table of coefficients
+    is_linear: ClassVar[bool] = False  # it counts among a model's lines and levels
 
     @abstractmethod
     def evaluate(self, z: Floats, inputs: Ints) -> Floats:
@@ -111,13 +118,19 @@ class Smoother(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class JointCurves:
+    shapes: Shapes
+    columns: Ints  # prepared
+    df: Floats
+    factors: Floats  # multiply their penalties
+
+
+@dataclass(frozen=True, eq=False)
 class JointFit:
     """Curves that were fitted together, and what that showed about the columns' worth."""
 
-    shapes: Shapes
-    df: Floats  # of each curve
-    built_factors: Floats  # multiply the curves' penalties
-    linear_factors: Floats  # and those of all the prepared columns
+    curves: list[JointCurves]  # of each kind
+    linear_factors: Floats  # multiply the penalties of all the prepared columns
 
 
 @runtime_checkable

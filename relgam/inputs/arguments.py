@@ -22,6 +22,8 @@ class DataArguments:
     offset: Any
     strata: Any
     missing: Any
+    always: Any
+    shapes: Any
 
 
 @dataclass(frozen=True, kw_only=True)

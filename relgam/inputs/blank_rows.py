@@ -9,7 +9,7 @@ from relgam.inputs.columns import is_missing, is_number
 from relgam.inputs.tables import Table, TakenRows
 from relgam.inputs.vectors import row_table
 from relgam.runtime.arrays import Bools, Ints
-from relgam.runtime.errors import listing, warn
+from relgam.runtime.errors import counted, listing, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class BlankRows:
             raise ValueError("x and y hold no values; check how the table was read")
         if mask.any():
             warn(
-                f"{mask.sum():,} row(s) are empty in both x and y, and are left out "
+                f"the fit leaves out {counted(mask.sum(), 'row')}, empty in both x and y "
                 f"(at position {listing(np.flatnonzero(mask))})"
             )
         return cls(mask)

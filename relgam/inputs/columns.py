@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,20 @@ from relgam.runtime.arrays import Array, Bools, Ints
 NUMERIC_KINDS = "biuf"
 
 
+class Order(Enum):
+    """What the order of a column's labels means."""
+
+    ACCIDENTAL = auto()
+    LISTED = auto()  # the user's own
+    RANKED = auto()  # and from low to high
+
+
 @dataclass(frozen=True, eq=False)
 class Labels:
     codes: Ints  # -1 where the value is missing
     labels: list[Any]
     declared: bool = False  # the column has a category dtype, and the labels are in its order
+    order: Order = Order.ACCIDENTAL
 
 
 Column = Array | Labels  # an array is numeric, with NaN where the value is missing
@@ -45,6 +55,13 @@ def is_missing(column: Column) -> Bools:
     return column.codes < 0 if isinstance(column, Labels) else column != column
 
 
+def as_labels(column: Column) -> Labels:
+    if isinstance(column, Labels):
+        return column
+    distinct, codes = np.unique(column, return_inverse=True)
+    return Labels(np.where(column != column, -1, codes), distinct.tolist())
+
+
 def from_numpy(values: Array, what: str) -> Column:
     if values.dtype.kind in NUMERIC_KINDS:
         return values
@@ -60,8 +77,9 @@ def from_pandas(series: Any, what: str) -> Column:
     if isinstance(dtype, np.dtype):
         return from_numpy(series.to_numpy(), what)
     if dtype.name == "category":
-        array = series.array
-        return _checked(Labels(array.codes.astype(np.int64), list(array.categories), True), what)
+        array, order = series.array, Order.RANKED if dtype.ordered else Order.LISTED
+        labels = Labels(array.codes.astype(np.int64), list(array.categories), True, order)
+        return _checked(labels, what)
     if dtype.kind in NUMERIC_KINDS:
         if hasattr(dtype, "numpy_dtype") and not series.hasnans:
             return series.to_numpy(dtype=dtype.numpy_dtype)
@@ -99,7 +117,7 @@ def _from_dictionary(values: Array, chunked: Any, what: str) -> Column:
 def _in_order(values: Array, order: Iterable[Any], what: str) -> Labels:
     code_of = {label: code for code, label in enumerate(dict.fromkeys(order))}
     codes = np.array([code_of.get(value, -1) for value in values], dtype=np.int64)
-    return _checked(Labels(codes, list(code_of), True), what)
+    return _checked(Labels(codes, list(code_of), True, Order.RANKED), what)
 
 
 def _from_objects(values: Array, what: str, declared: bool = False) -> Column:
@@ -142,7 +160,7 @@ def _checked(column: Labels, what: str) -> Labels:
             continue
         codes[code] = len(labels)
         labels.append(label.item() if isinstance(label, np.generic) else label)
-    return Labels(codes[column.codes], labels, column.declared)
+    return Labels(codes[column.codes], labels, column.declared, column.order)
 
 
 def _is_date(label: object) -> bool:

@@ -10,9 +10,9 @@ from relgam.inputs import scalars
 from relgam.inputs.arguments import FoldArguments
 from relgam.inputs.blank_rows import BlankRows
 from relgam.inputs.observations import Data, Observations
-from relgam.inputs.vectors import single_column
+from relgam.inputs.vectors import single_column, with_dates_as_text
 from relgam.runtime.arrays import Array, Ints, require, require_ints
-from relgam.runtime.errors import warn
+from relgam.runtime.errors import counted, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +53,10 @@ def choose_folds(
         )
     count = scalars.whole_number(given.nfolds, "nfolds", given.fewest)
     if count > len(used):
-        what = "x has" if given.groups is None else "groups has"
+        what, noun = ("x", "row") if given.groups is None else ("groups", "group")
         raise ValueError(
-            f"nfolds is {count}, but {what} only {len(used)} "
-            f"{'row' if given.groups is None else 'group'}(s) of positive weight; "
-            "lower nfolds or add rows"
+            f"nfolds is {count}, but {what} has only {counted(len(used), noun)} of positive "
+            "weight; lower nfolds or add rows"
         )
     has_event = np.bincount(units, observations.family.balanced(data.response)) > 0
     codes = np.arange(group.max() + 1) % count
@@ -81,13 +80,9 @@ def read_splits(splits: Sequence[Split], data: Data) -> list[Split]:
 
 
 def _read_labels(value: Any, argument: str, blank: BlankRows) -> Folds:
-    try:
-        column = single_column(blank.filled(value, argument), argument, len(blank.mask))
-    except TypeError:  # dates, which are refused as values but will do as labels
-        import pandas as pd
-
-        as_text = pd.Series(np.ravel(value)).astype(object).map(str, na_action="ignore")
-        column = single_column(blank.filled(as_text, argument), argument, len(blank.mask))
+    column = with_dates_as_text(
+        lambda own: single_column(blank.filled(own, argument), argument, len(blank.mask)), value
+    )
     values = column.values.astype(str) if column.numbers is None else column.values
     labels, codes = np.unique(values, return_inverse=True)
     return Folds(codes.astype(np.int64), labels)
@@ -96,7 +91,8 @@ def _read_labels(value: Any, argument: str, blank: BlankRows) -> Folds:
 def _check_own_folds(codes: Ints, units: Ints, fewest: int) -> None:
     if (count := len(np.unique(codes))) < fewest:
         raise ValueError(
-            f"foldid has {count} fold(s) with rows of positive weight; give it at least {fewest}"
+            f"foldid has {counted(count, 'fold')} with rows of positive weight; "
+            f"give it at least {fewest}"
         )
     fold_of_unit = np.empty(units.max() + 1, dtype=np.int64)
     fold_of_unit[units] = codes

@@ -13,6 +13,7 @@ from relgam.runtime.arrays import BLOCK_CELLS
 from relgam.runtime.memory import gigabytes, require_memory
 
 LINKED_COEFFICIENTS = 2500  # the chains keep the information that this many share
+CELLS_SHARED_WITH_GROUPS = 8_000_000  # and no more of them than this, times the groups
 STEP1_SCORED = 120  # links at once: two arrays of about 60 lambdas
 
 
@@ -97,15 +98,19 @@ class Size:
         require_memory(needed, work, remedy + ", or parallel=False" * (self.folds_at_once > 1))
 
 
-def require_room_for_chains(rows: int, columns: int, draws: int, at_once: int) -> None:
+def require_room_for_chains(rows: int, columns: int, groups: int, draws: int, at_once: int) -> None:
     """Each draw is taken to hold up to 50 curves, 5 of them with detail."""
     bins, functions = bins_for(rows), functions_for(rows)
     coefs = columns * (functions + 1)
     # Each slab of rows sums its own copy of the information that the parts share.
-    shared = min(coefs, LINKED_COEFFICIENTS) ** 2 * (3 + min(rows / 1000, 4))
+    linked = min(coefs, LINKED_COEFFICIENTS)
+    shared = (linked**2 + min(linked * groups, CELLS_SHARED_WITH_GROUPS)) * (
+        3 + min(rows / 1000, 4)
+    )
     model = 1.75 * rows * columns + 3 * columns * (bins + functions) * functions + shared
-    chain = 14 * rows + 12 * coefs
+    chain = 14 * rows + 12 * coefs + 30 * groups
     kept = 7.0 * draws * (min(columns, 50) * (functions + 1) + min(columns, 5) * bins)
+    kept += 1.5 * draws * groups
     needed = 8 * (model + max(at_once * chain, 40 * rows) + kept)
     work = f"sampling {draws:,} draws for x ({rows:,} rows, {columns:,} model columns)"
     require_memory(needed, work, "use fewer rows, columns or draws, or parallel=False")

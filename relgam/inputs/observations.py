@@ -12,11 +12,13 @@ from relgam.inputs import scalars, vectors
 from relgam.inputs.arguments import DataArguments
 from relgam.inputs.blank_rows import BlankRows
 from relgam.inputs.columns import is_pandas
+from relgam.inputs.knowledge import with_knowledge
 from relgam.inputs.limits import Size
 from relgam.inputs.schema import Schema, learn_schema
 from relgam.inputs.strata import learn_strata
 from relgam.inputs.tables import as_table
 from relgam.runtime.arrays import Array, Floats, Ints
+from relgam.runtime.errors import counted
 
 FEWEST_REPEATS = 3
 
@@ -92,8 +94,9 @@ def read_observations(given: DataArguments) -> Observations:
     weights[blank.mask] = 0.0
     rows = np.flatnonzero(weights)
     schema, x = learn_schema(table, rows, refuses_gaps)
+    schema = with_knowledge(schema, given.always, given.shapes, table, x, rows)
     offset = blank.filled(given.offset, "offset")
-    offset = None if offset is None else vectors.read_offset(offset, "offset", n_rows)
+    offset = None if offset is None else vectors.read_each_or_all(offset, "offset", n_rows)
 
     columns = vectors.read_outcome(blank.filled(given.y, "y"), n_rows)
     outcome = family.read([column.take(rows) for column in columns])
@@ -122,7 +125,7 @@ def read_observations(given: DataArguments) -> Observations:
         weight_type=_weight_type(given.weight_type, family, outcome.y, own_weights),
     )
     if flaw := family.flaw(response):
-        among = f" in the {count} row(s) of positive weight" * (count < n_rows)
+        among = f" in the {counted(count, 'row')} of positive weight" * (count < n_rows)
         raise ValueError(f"{flaw}{among}, so there is nothing to model; check y, or add rows")
     classes = () if outcome.classes is None else tuple(outcome.classes.tolist())
     index = given.x.index if is_pandas(given.x, "DataFrame") else None

@@ -1,7 +1,7 @@
 """Checks of single arguments, each with an error that names the argument and the remedy."""
 
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,13 @@ def choice(value: Any, name: str, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {quoted(options, 10)}, not {value!r}")
     return value
+
+
+def as_keys(value: Any) -> list[Any]:
+    """One name or index, or several, as a list."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def whole_number(value: Any, name: str, least: int) -> int:

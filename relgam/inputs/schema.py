@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from relgam.inputs.columns import Column, Labels, is_number, is_pandas, numbers_of
+from relgam.features.knowledge import Knowledge
+from relgam.inputs import scalars
+from relgam.inputs.columns import Column, Labels, Order, as_labels, is_number, is_pandas, numbers_of
 from relgam.inputs.finite import require_finite
+from relgam.inputs.level_order import human_order
 from relgam.inputs.tables import Table, as_table
 from relgam.inputs.text import level_codes, level_name, read_levels
-from relgam.runtime.arrays import Array, Floats, Ints, require, require_ints, row_blocks
-from relgam.runtime.errors import listing, quoted, warn
+from relgam.runtime.arrays import Array, Bools, Floats, Ints, require, require_ints, row_blocks
+from relgam.runtime.errors import counted, listing, plural, quoted, warn
 
 # In a larger table, prediction reads and checks only the columns that the model uses.
 CELLS_CHECKED_WHOLE = 250_000
@@ -29,6 +32,9 @@ class Schema:
     gaps: Ints  # each feature's count of missing values in training
     empty: Ints  # features with no value at all, which new tables need not have
     refuses_gaps: bool
+    has_own_order: Bools  # the user listed the feature's levels
+    knowledge: Knowledge
+    ladders: tuple[tuple[str, ...], ...]  # of a monotone category: its levels, unseen ones too
 
     def __len__(self) -> int:
         return len(self.names)
@@ -50,9 +56,35 @@ class Schema:
         require(0 < len(self.names) == len(self.position_of) == len(self.levels), "feature names")
         require_ints(self.gaps, (len(self),), 0, 2**62, "counts of missing values")
         require_ints(self.empty, (self.empty.size,), 0, len(self), "empty columns")
+        require(self.has_own_order.dtype == bool, "orders of levels")
+        require(
+            self.has_own_order.shape == (len(self),) == (len(self.ladders),), "orders of levels"
+        )
+        self.knowledge.check(len(self))
 
     def gap_label(self, feature: int) -> str:
-        return "(missing)" if "missing" in self.levels[feature] else "missing"
+        label = "missing"
+        while label in self.levels[feature]:
+            label = f"({label})"
+        return label
+
+    def shown_order(self, feature: int) -> list[int]:
+        """The codes of its levels, as tables and plots list them."""
+        levels = self.levels[feature]
+        return list(range(len(levels))) if self.has_own_order[feature] else human_order(levels)
+
+    def in_feature_order(self, value: Any) -> Any:
+        """A Series with a value for each feature's name is matched by name."""
+        if is_pandas(value, "Series") and sorted(map(str, value.index)) == sorted(self.names):
+            return value.set_axis(list(map(str, value.index)))[list(self.names)]
+        return value
+
+    def chosen(self, value: Any, argument: str) -> Bools:
+        """From names, indices, or a flag for each feature."""
+        keys = scalars.as_keys(self.in_feature_order(value))
+        if len(keys) == len(self) and all(isinstance(key, bool | np.bool_) for key in keys):
+            return np.array(keys, dtype=bool)
+        return np.isin(np.arange(len(self)), [self.feature(key, argument) for key in keys])
 
     def feature(self, key: Any, argument: str) -> int:
         """The index of the feature with this name or index."""
@@ -107,7 +139,9 @@ class Schema:
                 levels = self.levels[features[j]]
                 values[:, j] = _codes(column, levels) if levels else _numbers(column, what)
                 if levels and (unseen := values[:, j] == UNSEEN).any():
-                    _warn_of_unseen(column, unseen, what)
+                    if ladder := self.ladders[features[j]]:
+                        values[unseen, j] = _nearest_rungs(column, levels, ladder)[unseen]
+                    _warn_of_unseen(column, unseen, values[:, j] != UNSEEN, what)
         require_finite(values, table, positions, allow_gaps=not self.refuses_gaps)
         return values
 
@@ -136,16 +170,16 @@ class Schema:
             found = {self.names[j]: -1 for j in self.empty} | found
             if missing := [name for name in self.names if name not in found]:
                 raise ValueError(
-                    f"{table.argument} lacks the column(s) {quoted(missing)}; "
-                    "pass every column that the model was fitted with"
+                    f"{table.argument} lacks the {plural(len(missing), 'column')} "
+                    f"{quoted(missing)}; pass every column that the model was fitted with"
                 )
             return np.array([found[name] for name in self.names])
         if len(self.empty) and table.shape[1] == len(self) - len(self.empty):
             return np.cumsum(~np.isin(np.arange(len(self)), self.empty)) - 1
         if table.shape[1] != len(self):
             raise ValueError(
-                f"{table.argument} has {table.shape[1]} column(s), but the model was fitted with "
-                f"{len(self)}; pass the same columns in the same order"
+                f"{table.argument} has {counted(table.shape[1], 'column')}, but the model was "
+                f"fitted with {len(self)}; pass the same columns in the same order"
             )
         return np.arange(len(self))
 
@@ -154,13 +188,14 @@ def learn_schema(table: Table, rows: Ints, refuses_gaps: bool) -> tuple[Schema, 
     """The schema of the training table, and its matrix. Only ``rows`` decide the levels."""
     positions = np.arange(table.shape[1])
     levels: list[tuple[str, ...]] = [()] * len(positions)
-    matrix = table.numbers(positions)
+    matrix, has_own_order = table.numbers(positions), np.zeros(len(positions), dtype=bool)
     if matrix is None:
         matrix = np.empty(table.shape, order="F")
         for j in range(len(positions)):
             column = table.column(j)
             if isinstance(column, Labels):
                 levels[j] = read_levels(column, rows, table.describe(j))
+                has_own_order[j] = column.order != Order.ACCIDENTAL
                 column = _codes(column, levels[j])
             matrix[:, j] = column
     require_finite(matrix, table, positions, allow_gaps=not refuses_gaps)
@@ -176,8 +211,18 @@ def learn_schema(table: Table, rows: Ints, refuses_gaps: bool) -> tuple[Schema, 
     if len(empty):
         labels = listing(map(table.label, empty.tolist()))
         warn(f"x has no values in column {labels}, which is left out")
-    named = table.names is not None
-    return Schema(tuple(names), named, tuple(levels), gaps, empty, refuses_gaps), matrix
+    schema = Schema(
+        names=tuple(names),
+        named=table.names is not None,
+        levels=tuple(levels),
+        gaps=gaps,
+        empty=empty,
+        refuses_gaps=refuses_gaps,
+        has_own_order=has_own_order,
+        knowledge=Knowledge.none(len(names)),
+        ladders=((),) * len(names),
+    )
+    return schema, matrix
 
 
 def _count_gaps(matrix: Array, rows: Ints) -> Ints:
@@ -188,18 +233,17 @@ def _count_gaps(matrix: Array, rows: Ints) -> Ints:
     return gaps
 
 
-def _as_labels(column: Column) -> Labels:
-    if isinstance(column, Labels):
-        return column
-    distinct, codes = np.unique(column, return_inverse=True)
-    return Labels(np.where(column != column, -1, codes), distinct.tolist())
-
-
 def _codes(column: Column, levels: tuple[str, ...]) -> Floats:
-    column = _as_labels(column)
+    column = as_labels(column)
     code_of = level_codes(levels)
     codes = [code_of.get(level_name(label), UNSEEN) for label in column.labels]
     return np.array([*codes, np.nan])[column.codes]
+
+
+def _nearest_rungs(column: Column, levels: tuple[str, ...], ladder: tuple[str, ...]) -> Floats:
+    """The code of the nearest level below that training saw, or else of its lowest."""
+    below = np.maximum(np.cumsum([rung in levels for rung in ladder]) - 1, 0)
+    return np.append(below, UNSEEN)[np.nan_to_num(_codes(column, ladder)).astype(np.int64)]
 
 
 def _numbers(column: Column, what: str) -> Array:
@@ -213,10 +257,13 @@ def _numbers(column: Column, what: str) -> Array:
     return numbers_of(column)
 
 
-def _warn_of_unseen(column: Column, unseen: Array, what: str) -> None:
-    column = _as_labels(column)
+def _warn_of_unseen(column: Column, unseen: Array, is_placed: Array, what: str) -> None:
+    column = as_labels(column)
     labels = [column.labels[code] for code in np.unique(column.codes[unseen])]
+    outcome = "add nothing to the prediction"
+    if is_placed[unseen].any():
+        outcome = "get the effect of a neighbour in the category's order, if they have one"
     warn(
-        f"{what} has unseen levels ({quoted(labels)}) in {unseen.sum():,} row(s); "
-        "the model was not fitted with them, so they add nothing to the prediction"
+        f"{what} has unseen levels ({quoted(labels)}) in {counted(unseen.sum(), 'row')}; "
+        f"the model was not fitted with them, so they {outcome}"
     )

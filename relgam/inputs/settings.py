@@ -1,6 +1,6 @@
 """The arguments that say which model to fit."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from relgam.inputs.smoothing import Smoothing, check_smoothings
 from relgam.lasso.choice import SOLVERS
 from relgam.lasso.relaxation import BLENDS
 from relgam.runtime.arrays import Bools, Floats
+from relgam.runtime.errors import quoted
 
 LARGEST = 1e100
 WIDEST_PENALTY_RATIO = 1e12
@@ -58,7 +59,9 @@ def check_settings(
     given: ModelArguments, family: Family, schema: Schema, tree_seed: int, tuning: bool
 ) -> Settings:
     """With ``tuning``, gamma, df, blend and nl_maker may list several values."""
-    init_nz = _init_nz(given.init_nz, schema)
+    init_nz = np.ones(len(schema), dtype=bool)
+    if given.init_nz is not None:
+        init_nz = schema.chosen(given.init_nz, "init_nz")
     gamma = (0.6 if init_nz.any() else 0.8) if given.gamma is None else given.gamma
     relax = scalars.flag(given.relax, "relax")
     blend = given.blend
@@ -112,33 +115,10 @@ def _ratio(value: Any) -> float | None:
     return ratio
 
 
-def as_keys(value: Any) -> list[Any]:
-    """One name or index, or several, as a list."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
-def _init_nz(value: Any, schema: Schema) -> Bools:
-    chosen = np.full(len(schema), value is None)
-    keys = [] if value is None else as_keys(_in_feature_order(value, schema))
-    if len(keys) == len(schema) and all(isinstance(key, bool | np.bool_) for key in keys):
-        return np.array(keys, dtype=bool)
-    chosen[[schema.feature(key, "init_nz") for key in keys]] = True
-    return chosen
-
-
-def _in_feature_order(value: Any, schema: Schema) -> Any:
-    """A Series with a value for each feature's name is matched by name."""
-    if is_pandas(value, "Series") and sorted(map(str, value.index)) == sorted(schema.names):
-        return value.set_axis(list(map(str, value.index)))[list(schema.names)]
-    return value
-
-
 def _penalties(value: Any, schema: Schema) -> tuple[Floats, Floats]:
     """The factors for linear and for built columns, rescaled to a mean of 1 as glmnet does."""
     factors = np.ones(len(schema))
-    value = _in_feature_order(value, schema)
+    value = schema.in_feature_order(value)
     named_series = is_pandas(value, "Series") and value.index.inferred_type == "string"
     if isinstance(value, Mapping) or named_series:
         for key, factor in value.items():
@@ -151,6 +131,11 @@ def _penalties(value: Any, schema: Schema) -> tuple[Floats, Floats]:
                 f"penalty_factor has {len(factors)} values, but x has {len(schema)} features; "
                 "pass one for each, or a dict from name to factor"
             )
+    if len(both := np.flatnonzero(schema.knowledge.always & np.isinf(factors))):
+        raise ValueError(
+            f"always keeps {quoted(schema.names[j] for j in both)} in the model, but an infinite "
+            "penalty_factor leaves it out; drop one of the two"
+        )
     factors[schema.empty] = np.inf
     if np.isinf(factors).all() and len(schema.empty) < len(schema):
         raise ValueError("penalty_factor is infinite for every feature; make one finite")
@@ -163,5 +148,6 @@ def _penalties(value: Any, schema: Schema) -> tuple[Floats, Floats]:
             f"penalty_factor's values differ by more than {WIDEST_PENALTY_RATIO:g} times; "
             "use 0 to keep a feature in the model and inf to leave it out"
         )
+    factors[schema.knowledge.always] = 0.0
     mean = factors[np.isfinite(factors)].mean() or 1.0
     return factors / mean, built / mean

@@ -61,6 +61,11 @@ def _smoothers(value: Any, schema: Schema) -> tuple[tuple[Smoother | JointSmooth
                 f"nl_maker gives a smoother to {schema.names[feature]!r}, which is a category "
                 "and so linear only; leave it out, or make the column numeric"
             )
+        if schema.knowledge.is_straight[feature] and _smoother(maker) is not None:
+            raise ValueError(
+                f"nl_maker gives a smoother to {schema.names[feature]!r}, but shapes says that it "
+                "is 'linear'; drop one of the two"
+            )
         if maker not in makers:
             makers.append(maker)
         maker_of[feature] = makers.index(maker)

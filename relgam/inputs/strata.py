@@ -7,7 +7,7 @@ import numpy as np
 from relgam.inputs import vectors
 from relgam.inputs.text import level_codes, level_name
 from relgam.runtime.arrays import Array, Ints
-from relgam.runtime.errors import quoted
+from relgam.runtime.errors import plural, quoted
 
 
 def learn_strata(value: Any, count: int, rows: Ints) -> tuple[tuple[str, ...], Ints]:
@@ -33,8 +33,8 @@ def read_strata(value: Any, known: tuple[str, ...], count: int) -> Ints:
     code_of = level_codes(known)
     if unseen := [name for name in names.tolist() if name not in code_of]:
         raise ValueError(
-            f"strata has the unseen value(s) {quoted(unseen)}, for which the model has no "
-            f"baseline hazard; use {quoted(known)}, or fit again with them"
+            f"strata has the unseen {plural(len(unseen), 'value')} {quoted(unseen)}, for which the "
+            f"model has no baseline hazard; use {quoted(known)}, or fit again with them"
         )
     return np.array([code_of[name] for name in names.tolist()], dtype=np.int64)[places]
 

@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -152,13 +151,3 @@ def _refuse_misspellings(counts: dict[str, int], what: str) -> None:
                 f"{what} has the values {quoted(values)}, which differ only in letter case, "
                 f"spacing or markup; spell them alike, or {DECLARE}"
             )
-
-
-def reading_order(levels: Sequence[str]) -> list[int]:
-    """The levels' places, with bands such as "<5", "5-10" and ">10" from low to high."""
-    numbers = [re.search(r"-?\d+(\.\d+)?", level.replace(",", "")) for level in levels]
-    if not any(map(BAND.fullmatch, levels)) or not all(numbers):
-        return list(range(len(levels)))
-    bounds = [float(number[0]) for number in numbers if number]
-    sides = [(level[0] in ">≥") - (level[0] in "<≤") for level in levels]
-    return sorted(range(len(levels)), key=lambda place: (bounds[place], sides[place]))

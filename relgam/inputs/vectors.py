@@ -1,8 +1,8 @@
 """Arguments with a value for each row: y, weights and offsets."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from relgam.inputs.columns import Labels, is_number, is_pandas, numbers_of
 from relgam.inputs.finite import require_finite
 from relgam.inputs.tables import Table, as_table
 from relgam.runtime.arrays import Floats
+from relgam.runtime.errors import counted
 
+Read = TypeVar("Read")
 NEGLIGIBLE_WEIGHT = 1e-15  # relative to the largest, it is lost in rounding
 
 
@@ -76,11 +78,22 @@ def single_column(value: Any, argument: str, rows: int) -> OutcomeColumn:
     return outcome_column(table, 0)
 
 
+def with_dates_as_text(read: Callable[[Any], Read], value: Any) -> Read:
+    """Dates are refused as values, but will do as labels."""
+    try:
+        return read(value)
+    except TypeError:
+        import pandas as pd
+
+        return read(pd.Series(np.ravel(value)).astype(object).map(str, na_action="ignore"))
+
+
 def read_numbers(value: Any, argument: str, rows: int) -> Floats:
     return single_column(value, argument, rows).as_numbers(argument)
 
 
-def read_offset(value: Any, argument: str, rows: int) -> Floats:
+def read_each_or_all(value: Any, argument: str, rows: int) -> Floats:
+    """A number for each row, or one for them all."""
     return read_numbers(np.full(rows, float(value)) if is_number(value) else value, argument, rows)
 
 
@@ -90,8 +103,8 @@ def read_weights(value: Any, argument: str, rows: int) -> Floats:
     weights = read_numbers(value, argument, rows)
     if (weights < 0).any():
         raise ValueError(
-            f"{argument} has {(weights < 0).sum()} negative values, such as {weights.min():g}; "
-            "weights must be 0 or more"
+            f"{argument} has {counted((weights < 0).sum(), 'negative value')}, such as "
+            f"{weights.min():g}; weights must be 0 or more"
         )
     if not weights.any():
         raise ValueError(f"{argument} has only zero values; give some rows a non-zero weight")

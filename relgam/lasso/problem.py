@@ -60,16 +60,16 @@ class Design:
             np.matmul(coefs.T, self.take(rows).copy_columns(columns).T, out=out[:, rows])
         return out.T
 
-    def largest_product(self, values: Floats) -> Floats:
-        """The largest absolute entry in each row of ``x.T @ values``."""
+    def extreme_products(self, values: Floats) -> Floats:
+        """The least and the greatest entry in each row of ``x.T @ values``, or 0."""
         padded = np.zeros((values.shape[1], len(self.blocks[0])))
         padded[:, self.rows] = values.T
-        largest = []
+        extremes = []
         for block in self.blocks:
             for columns in spans(block.shape[1], 1024):
                 products = padded @ block[:, columns]
-                largest.append(np.abs(products, out=products).max(axis=0, initial=0.0))
-        return np.concatenate(largest)
+                extremes.append([f(products, axis=0, initial=0.0) for f in (np.min, np.max)])
+        return np.hstack(extremes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,11 +83,18 @@ class Problem:
     design: Design
     response: Response
     family: Family
+    signs: Ints | None = None  # the one that each coefficient may take, or 0 for either
 
     def take(self, rows: Array | slice) -> "Problem":
         return replace(self, design=self.design.take(rows), response=self.response.take(rows))
 
     def largest_gradient(self, link: Floats, scale: Floats | float = 1.0) -> Floats:
-        """Each column's largest absolute gradient over the lambdas, each times its ``scale``."""
+        """Each column's largest pull over the lambdas, each times its ``scale``."""
         residual = self.family.residual(self.response, link)
-        return self.design.largest_product(residual * self.response.shares[:, None] * scale)
+        extremes = self.design.extreme_products(residual * self.response.shares[:, None] * scale)
+        return pull_of(extremes, self.signs).max(axis=0)
+
+
+def pull_of(gradient: Floats, signs: Array | None) -> Floats:
+    """The gradient's size, or 0 where it points to a sign that the coefficient may not take."""
+    return np.abs(gradient) if signs is None else np.abs(gradient) * (gradient * signs >= 0)

@@ -50,27 +50,43 @@ def refit_active_sets(lasso: Lasso, path: Path, only_at: Floats | None = None) -
                 refits[key] = _newton(own, objective, active, start)
             else:
                 gradient = objective.evaluate(start[None], ALL_ROWS)[1][0]
-                refits[key] = start + _step(whole.take(active), active, gradient)
+                refits[key] = start + _step(own, whole.take(active), active, start, gradient)
         if (solution := refits[key]) is not None:
             coefs[:, step] = solution
     return replace(path, coefs=coefs[:-1], intercepts=coefs[-1])
 
 
-def _step(curvature: Curvature, active: Ints, gradient: Floats) -> Floats:
+def _step(
+    lasso: Lasso, curvature: Curvature, active: Ints, coefs: Floats, gradient: Floats
+) -> Floats:
     """The Newton route's step, which without a penalty is a linear system."""
     matrix, step = curvature.matrix, np.zeros(len(gradient))
     damping = DAMPING * matrix.diagonal().max() * np.eye(len(matrix))
     centred = np.append(gradient[active] - curvature.centres * gradient[-1], gradient[-1])
     solution = np.linalg.solve(matrix + damping, centred)
+    if lasso.problem.signs is not None:
+        signs, start = np.append(lasso.problem.signs[active], 0), np.append(coefs[active], 0.0)
+        if ((start + solution) * signs < 0).any():
+            solution = _within_signs(matrix + damping, solution, start, signs)
     step[active], step[-1] = solution[:-1], solution[-1] - curvature.centres @ solution[:-1]
     return step
+
+
+def _within_signs(matrix: Floats, step: Floats, start: Floats, signs: Ints) -> Floats:
+    """The step nearest to this one, in the matrix's metric, after which the signs still hold."""
+    from scipy.optimize import lsq_linear
+
+    sizes, directions = np.linalg.eigh(matrix / matrix.diagonal().max())
+    root = np.sqrt(np.maximum(sizes, DAMPING))[:, None] * directions.T
+    bounds = np.where(signs > 0, -start, -np.inf), np.where(signs < 0, -start, np.inf)
+    return lsq_linear(root, root @ step, bounds, "bvls").x.clip(*bounds)
 
 
 def _newton(lasso: Lasso, objective: Objective, active: Ints, coefs: Floats) -> Floats | None:
     design, shares = lasso.problem.design, lasso.problem.response.shares
     [deviance], [gradient] = objective.evaluate(coefs[None], ALL_ROWS)
     for _ in range(NEWTON_STEPS):
-        step = _step(objective.curvature(coefs, 0, active), active, gradient)
+        step = _step(lasso, objective.curvature(coefs, 0, active), active, coefs, gradient)
         if np.abs(step).max() < CONVERGED:
             return coefs + step
         for size in 0.5 ** np.arange(STEP_HALVINGS):

@@ -57,11 +57,14 @@ class Lasso:
 
     def only(self, columns: Ints) -> "Lasso":
         """The same lasso on these ascending columns."""
+        problem, penalty = self.problem, self.penalty[columns]
+        if problem.signs is not None:
+            problem = replace(problem, signs=problem.signs[columns])
         if self.products is not None:
             own = np.append(columns, [-2, -1])  # the rows are then never read
-            return replace(self, penalty=self.penalty[columns], products=self.products[own][:, own])
-        design = Design.of(self.problem.design.copy_columns(columns))
-        return Lasso(replace(self.problem, design=design), self.penalty[columns], self.workers)
+            return Lasso(problem, penalty, self.workers, self.products[own][:, own])
+        design = Design.of(problem.design.copy_columns(columns))
+        return Lasso(replace(problem, design=design), penalty, self.workers)
 
     def without(self, fold: Fold) -> "Lasso":
         """The same lasso on the other rows."""

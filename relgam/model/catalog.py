@@ -1,12 +1,14 @@
 """Names the rows of beta, and groups them into terms."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from relgam.features.basis import Basis
 from relgam.features.interactions import Products
 from relgam.features.linear import GAP, NUMBER, LinearColumns
+from relgam.features.monotone import Stairs
 from relgam.inputs.schema import Schema
 from relgam.runtime.arrays import Ints, require, require_ints
 
@@ -18,7 +20,7 @@ class Catalog:
     labels: tuple[str, ...]
     label_of: Ints
     inputs: Ints  # prepared columns; short rows repeat their first entry
-    curves: int  # this many columns come first, one for each feature that was smoothed
+    curves: int  # this many columns come first, each in one number
     rows: Ints  # the row of beta for each column of the model
 
     @classmethod
@@ -66,12 +68,28 @@ class Catalog:
             )
             if label == Products.label:
                 built.append(":".join(names) if len(names) > 1 else f"{names[0]}^2")
+            elif label == Stairs.label:
+                feature, level = linear.feature[inputs[0]], linear.level[inputs[0]]
+                built.append(f"{schema.names[feature]}[>={schema.levels[feature][level]}]")
             elif row < self.curves:
                 built.append(f"{label}({names[0]})")
             else:
                 built.append(f"{label}{numbered}({', '.join(names)})")
                 numbered += 1
-        return columns + built
+        # A feature's own name wins over one that we made.
+        is_made = np.append(linear.level != NUMBER, np.ones(len(built), dtype=bool))
+        return distinct(columns + built, is_made.tolist())
+
+
+def distinct(names: list[str], may_change: list[bool]) -> list[str]:
+    """Those that may change get primes, until no two are alike."""
+    taken, found = set(compress(names, (not flag for flag in may_change))), []
+    for name, flag in zip(names, may_change, strict=True):
+        while flag and name in taken:
+            name += "'"
+        taken.add(name)
+        found.append(name)
+    return found
 
 
 def _column_name(schema: Schema, feature: int, level: int) -> str:
@@ -105,10 +123,9 @@ class Terms:
             parts = [schema.names[feature] for feature in features]
             is_product = label == Products.label
             name = ":".join(parts) if is_product else f"{label}({', '.join(parts)})"
-            while name in names:
-                name += "'"
             names.append(name)
             kinds.append("interaction" if is_product else label)
+        names = distinct(names, [place >= len(schema) for place in range(len(names))])
         return cls(names, [features for _, features in joint], kinds, term_of_row[catalog.rows])
 
     def features(self, term: int) -> tuple[int, ...]:

@@ -26,8 +26,11 @@ class Coefficients:
         used = np.flatnonzero(self.coefs.any(axis=1))
         return Coefficients(self.basis.take(used), self.intercepts, self.coefs[used])
 
-    def selected(self) -> tuple[Bools, Bools]:
-        """Which features have a linear, and which a built column in the model, at each lambda."""
+    def selected(self, always: Bools) -> tuple[Bools, Bools]:
+        """Which features have a linear, and which a built column in the model, at each lambda.
+
+        One that is ``always`` in counts as linear even where its shape holds it at 0.
+        """
         basis, nonzero = self.basis, self.coefs != 0
         feature, first = basis.linear.feature, len(basis.linear_used)
         linear, built = np.zeros((2, nonzero.shape[1], feature[-1] + 1), dtype=bool)
@@ -35,9 +38,10 @@ class Coefficients:
         linear[step, feature[basis.linear_used[column]]] = True
         for block in basis.built:
             column, step = np.nonzero(nonzero[first : first + len(block)])
-            built[step[:, None], feature[block.inputs[column]]] = True
+            flags = linear if block.shapes.is_linear else built
+            flags[step[:, None], feature[block.inputs[column]]] = True
             first += len(block)
-        return linear, built
+        return linear | (always & ~built), built
 
     def link(self, values: Floats) -> Floats:
         """At rows that give the values of ``basis.features_read``."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from relgam.features.linear import MARGIN
 from relgam.inputs import scalars
-from relgam.inputs.settings import as_keys
+from relgam.inputs.scalars import as_keys
 from relgam.inputs.text import level_codes, level_name
 from relgam.model.reading import Reading
 from relgam.model.spreads import MEDIAN
@@ -16,6 +16,7 @@ from relgam.runtime.arrays import Bools, Floats
 from relgam.runtime.errors import quoted, warn
 
 NEAR_THE_DATA = 0.05  # of its range
+NEARLY_A_CYCLE = 0.75
 Pair = tuple[float, float]  # as the model reads values: a level is its code, and a gap is NaN
 
 
@@ -63,6 +64,11 @@ def compare(reading: Reading, values: Any) -> list[Comparison]:
 def _check_range(reading: Reading, j: int, pairs: Floats, effects: Floats) -> Bools:
     """Warn of values beyond the data; returns the pairs for which the model has no answer."""
     low, high = reading.training.spreads.quantiles[j, [0, -1]]
+    if period := reading.training.schema.knowledge.periods[j]:
+        if high - low >= NEARLY_A_CYCLE * period:
+            return np.zeros(len(pairs), dtype=bool)
+        start = (low + high - period) / 2
+        pairs = start + (pairs - start) % period
     excess = np.nan_to_num(np.maximum(low - pairs, pairs - high)).max(axis=1)
     # A round number just past the last row is fair, but not a whole comparison out there.
     is_outside = (pairs < low).all(axis=1) | (pairs > high).all(axis=1)
@@ -88,12 +94,13 @@ def _term_at(reading: Reading, term: int, feature: int, values: Floats, detail: 
 
 def _levels(reading: Reading, j: int) -> list[float]:
     schema = reading.training.schema
-    return [*map(float, range(len(schema.levels[j]))), *[np.nan] * bool(schema.gaps[j])]
+    return [*map(float, schema.shown_order(j)), *[np.nan] * bool(schema.gaps[j])]
 
 
 def _usual_value(reading: Reading, j: int) -> float:
     if reading.training.schema.levels[j]:
-        return _levels(reading, j)[int(reading.level_shares(j).argmax())]
+        code = int(reading.level_shares(j).argmax())
+        return float(code) if code < len(reading.training.schema.levels[j]) else np.nan
     spreads = reading.training.spreads
     low, median, high = spreads.quantiles[j, [0, MEDIAN, -1]]
     return float(low if spreads.two_valued[j] and median < high else median)

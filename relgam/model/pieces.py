@@ -8,7 +8,7 @@ import numpy as np
 from relgam.additive.parts import PIECES
 from relgam.additive.parts.base import Piece
 from relgam.features.linear import LinearColumns
-from relgam.runtime.arrays import Array, Floats, Ints, require, require_floats, require_ints
+from relgam.runtime.arrays import Array, Bools, Floats, Ints, require, require_floats, require_ints
 from relgam.runtime.caching import cached_property
 
 
@@ -21,6 +21,7 @@ class Pieces:
     tables: Floats
     draws: Ints
     coefs: Array  # in single precision
+    is_idle: Bools  # for each of the draws: the piece is in only as a confounder
 
     @classmethod
     def of(cls, pieces: Sequence[Piece]) -> "Pieces":
@@ -34,12 +35,14 @@ class Pieces:
             arrays = (getattr(piece, name).ravel().astype(dtype) for piece in pieces)
             return np.concatenate([np.zeros(0, dtype), *arrays])
 
+        idle = [0 * p.draws if p.is_idle is None else p.is_idle for p in pieces]
         return cls(
             sizes=np.array(sizes, dtype=np.int64).reshape(-1, 5),
             knots=joined("knots", np.float64),
             tables=joined("table", np.float64),
             draws=joined("draws", np.int64),
             coefs=joined("coefs", np.float32),
+            is_idle=np.concatenate([np.zeros(0), *idle]).astype(bool),
         )
 
     @cached_property
@@ -61,10 +64,11 @@ class Pieces:
             yield PIECES[kind](column, draws, coefs.reshape(draw_count, -1), knots, table)
 
     def presence(self, bending_only: bool = False) -> tuple[Ints, Ints]:
-        """A prepared column and a draw, for each time that a piece is in."""
+        """A prepared column and a draw, for each time that a piece is in on its own merit."""
         kinds, columns, *_, draws = self.sizes.T
         is_counted = np.array([kind.bends or not bending_only for kind in PIECES])[kinds]
-        return np.repeat(columns, draws * is_counted), self.draws[np.repeat(is_counted, draws)]
+        is_counted = np.repeat(is_counted, draws) & ~self.is_idle
+        return np.repeat(columns, draws)[is_counted], self.draws[is_counted]
 
     def check(self, linear: LinearColumns, count: int) -> None:
         require_ints(self.sizes, (len(self.sizes), 5), 0, 2**20 + count + len(linear), "pieces")
@@ -76,5 +80,6 @@ class Pieces:
         require_floats(self.tables, (lengths[1],), "curves", largest=1e100)
         require_ints(self.draws, (lengths[2],), 0, count, "draws")
         require(self.coefs.dtype == np.float32 and self.coefs.shape == (lengths[3],), "draws")
+        require(self.is_idle.dtype == bool and self.is_idle.shape == self.draws.shape, "draws")
         require(np.isfinite(self.coefs).all(), "draws")
         require(all(piece.is_sound(linear) for piece in self.between(0, len(linear))), "pieces")

@@ -10,6 +10,7 @@ from relgam.additive.parts.base import Piece
 from relgam.additive.parts.levels import LevelsPiece
 from relgam.features.linear import LinearColumns
 from relgam.model.feature_sets import FeatureSet, find_sets
+from relgam.model.group_effects import GroupEffects
 from relgam.model.pieces import Pieces
 from relgam.model.reading import Reading
 from relgam.model.summaries import Baseline
@@ -49,6 +50,8 @@ class PosteriorState:
     convergence: Convergence
     baseline: Baseline | None  # with a draw in the place of each lambda
     baseline_draws: Ints
+    confounders: Ints  # features that were held in, since they predict one that is always in
+    groups: GroupEffects | None
 
     def check(self) -> None:
         schema, count = self.training.schema, max(self.constants.size, 1)
@@ -62,6 +65,9 @@ class PosteriorState:
         require(all(0 <= j < len(schema) for j in self.convergence.unsettled), "diagnostics")
         require(self.chains > 0 and (self.dispersions > 0).all() and 0 < self.unit < 1e150, "draws")
         require_ints(self.baseline_draws, (self.baseline_draws.size,), 0, count, "draws")
+        require_ints(self.confounders, (self.confounders.size,), 0, len(schema), "confounders")
+        if self.groups is not None:
+            self.groups.check(count)
         require((self.baseline is not None) == self.training.family.has_survival, "baseline hazard")
         if self.baseline is not None:
             self.baseline.check(1, max(len(self.baseline_draws), 1), len(self.training.strata))
@@ -76,6 +82,11 @@ class PosteriorReading(Reading):
     @cached_property
     def probabilities(self) -> Floats:
         return self._share_of_draws(bending_only=False)
+
+    @cached_property
+    def present(self) -> Ints:
+        """The features that add something in some draw."""
+        return np.unique(self.linear.feature[self.state.pieces.sizes[:, 1]])
 
     @cached_property
     def bend_probabilities(self) -> Floats:
@@ -125,7 +136,7 @@ class PosteriorReading(Reading):
         return f"in {self.probabilities[term]:.2f}{bends}{doubt}"
 
     def corners(self, feature: int) -> Floats:
-        return self._knots([p for p in self._pieces(feature) if not p.is_detail])
+        return self._knots([p for p in self._pieces(feature) if not (p.is_detail or p.is_endless)])
 
     def tied_values(self, feature: int) -> Floats:
         likely = self.count / 2
@@ -134,7 +145,8 @@ class PosteriorReading(Reading):
         )
 
     def is_bounded(self, feature: int) -> bool:
-        return True
+        is_endless = self.training.schema.knowledge.is_endless(self.linear)
+        return not is_endless[self.linear.feature == feature].any()
 
     def _knots(self, pieces: list[Piece]) -> Floats:
         found = [

@@ -7,6 +7,7 @@ import numpy as np
 
 from relgam.families.base import bounded_exp
 from relgam.inputs import vectors
+from relgam.inputs.groups import NEW, read_groups
 from relgam.model import prediction
 from relgam.model.intervals import mean_and_interval, tail_shares
 from relgam.model.posterior import PosteriorReading
@@ -17,12 +18,15 @@ SIMULATED = 8000  # new observations for each row
 
 
 class NewRows:
-    def __init__(self, reading: PosteriorReading, xnew: Any, newoffset: Any) -> None:
+    def __init__(self, reading: PosteriorReading, xnew: Any, newoffset: Any, groups: Any) -> None:
         self.reading, self.state, self.training = reading, reading.state, reading.training
         self._xnew = xnew
-        self.features = np.flatnonzero(reading.probabilities)
+        self.features = reading.present
         self.values = self.training.schema.read(xnew, self.features, used=np.array(reading.kept))
         self.offset = prediction.read_offset(self.training, xnew, newoffset, len(self.values))
+        vectors.require_same_order({"xnew": xnew, "groups": groups})
+        known = () if self.state.groups is None else self.state.groups.labels
+        self.groups = read_groups(groups, known, len(self.values))
 
     def mean(self, kind: str) -> Array:
         if kind == "link" or self.training.family.is_quadratic:
@@ -30,10 +34,20 @@ class NewRows:
                 self.reading.mean(j, self.values[:, [k]])
                 for k, j in enumerate(self.features.tolist())
             )
-            return sum(terms, self.reading.constant + self.offset)
+            link = sum(terms, self.reading.constant + self.offset)
+            if self.state.groups is not None:
+                link += self.state.unit * self.state.groups.means_at(self.groups)
+            return link
         blocks = (self._on_scale(link, kind).mean(axis=1) for _, link in self._links())
         means = np.concatenate([np.zeros(0), *blocks])
         return np.array(self.training.classes)[1 * (means > 0.5)] if kind == "class" else means
+
+    def terms(self) -> Any:
+        groups, unit = self.state.groups, self.state.unit
+        effects = None if groups is None else unit * groups.means_at(self.groups)
+        return prediction.table_of_terms(
+            self.reading, self._xnew, self.features, self.values, self.offset, effects
+        )
 
     def interval(self, kind: str, level: float, weights: Any) -> Floats:
         """The estimate, the lower end and the upper, as columns."""
@@ -43,12 +57,11 @@ class NewRows:
             means = self._on_scale(link, kind).mean(axis=1)
             for k, j in enumerate(self.features.tolist()):
                 self.reading.add_ignorance(j, self.values[rows, k], link)
-            draws = self._on_scale(link, kind)
             if kind == "observation":
-                pairs = zip(draws, weights[rows], strict=True)
-                found[rows, 1:] = [self._observed_ends(*pair, level, rng) for pair in pairs]
+                each = zip(link, weights[rows], self.groups[rows], strict=True)
+                found[rows, 1:] = [self._observed_ends(*own, level, rng) for own in each]
             else:
-                found[rows] = mean_and_interval(draws, level)
+                found[rows] = mean_and_interval(self._on_scale(link, kind), level)
             found[rows, 0] = means
         return found
 
@@ -61,7 +74,7 @@ class NewRows:
                 "a row's weight; drop it, or pass that type"
             )
         vectors.require_same_order({"xnew": self._xnew, "weights": given})
-        weights = vectors.read_offset(given, "weights", len(self.values))
+        weights = vectors.read_each_or_all(given, "weights", len(self.values))
         if (wrong := (weights < 1e-15) | (weights > 1e15)).any():
             raise ValueError(
                 f"weights holds {weights[wrong][0]:g}, but an observation's weight must be "
@@ -70,11 +83,13 @@ class NewRows:
         return weights
 
     def _observed_ends(
-        self, means: Floats, weight: float, level: float, rng: np.random.Generator
+        self, link: Floats, weight: float, group: int, level: float, rng: np.random.Generator
     ) -> Floats:
-        repeats = -(-SIMULATED // len(means))
-        dispersions = np.tile(self.state.dispersions, repeats)
-        simulated = self.training.family.simulate(np.tile(means, repeats), dispersions, weight, rng)
+        repeats, family = -(-SIMULATED // len(link)), self.training.family
+        link, dispersions = np.tile(link, repeats), np.tile(self.state.dispersions, repeats)
+        if self.state.groups is not None and group == NEW:
+            link += rng.normal(0, np.tile(self.state.unit * self.state.groups.sds, repeats))
+        simulated = family.simulate(family.mean(link), dispersions, weight, rng)
         return np.quantile(simulated, tail_shares(level), method="inverted_cdf")
 
     def survival(self, xnew: Any, times: Any, strata: Any) -> Floats:
@@ -96,6 +111,8 @@ class NewRows:
             link = self.offset[rows, None] + self.state.constants
             for k, j in enumerate(self.features.tolist()):
                 self.reading.add_draws(j, self.values[rows, k], link)
+            if self.state.groups is not None:
+                link += self.state.unit * self.state.groups.at(self.groups[rows])
             yield rows, link
 
     def _on_scale(self, link: Floats, kind: str) -> Floats:

@@ -12,6 +12,7 @@ from relgam.inputs.columns import is_pandas
 from relgam.inputs.strata import read_strata
 from relgam.inputs.tables import as_table
 from relgam.lasso.path import Interpolation
+from relgam.model.catalog import distinct
 from relgam.model.coefficients import Coefficients
 from relgam.model.reading import Reading
 from relgam.model.requests import check_blend, coefficients_at, one_lambda
@@ -53,25 +54,38 @@ def predict(state: FitState, at: Coefficients, xnew: Any, kind: str, newoffset: 
     return values
 
 
-def terms_table(reading: Reading, xnew: Any, newoffset: Any) -> pd.DataFrame:
-    import pandas as pd
-
-    terms = np.flatnonzero(reading.importances).tolist()
-    needed = reading.features_of(terms)
+def predict_terms(reading: Reading, xnew: Any, newoffset: Any) -> pd.DataFrame:
+    needed = reading.features_of(np.flatnonzero(reading.importances).tolist())
     values = reading.training.schema.read(xnew, needed)
     offset = read_offset(reading.training, xnew, newoffset, len(values))
+    return table_of_terms(reading, xnew, needed, values, offset, None)
+
+
+def table_of_terms(
+    reading: Reading,
+    xnew: Any,
+    needed: Ints,
+    values: Floats,
+    offset: Floats,
+    group_effects: Floats | None,
+) -> pd.DataFrame:
+    """From the ``values`` of the features ``needed``."""
+    import pandas as pd
+
     require_memory(8.0 * len(values) * len(reading.names), "the terms", "pass fewer rows")
-    names = list(reading.names)
-    for name in ["offset"] * reading.training.has_offset + ["constant"]:
-        while name in names:
-            name += "'"
-        names.append(name)
+    others = {
+        "group": group_effects,
+        "offset": offset if reading.training.has_offset else None,
+        "constant": np.array(reading.constant),
+    }
+    given = {name: column for name, column in others.items() if column is not None}
+    names = distinct([*reading.names, *given], [False] * len(reading.names) + [True] * len(given))
     table = np.zeros((len(values), len(names)), order="F")
-    for term in terms:
+    for term in np.flatnonzero(reading.importances).tolist():
         own = values[:, np.searchsorted(needed, reading.features(term))]
         table[:, term] = reading.mean(term, own)
-    table[:, len(reading.names)] = offset
-    table[:, -1] = reading.constant
+    for place, column in enumerate(given.values(), len(reading.names)):
+        table[:, place] = column
     return pd.DataFrame(table, columns=names, index=row_index(xnew), copy=False)
 
 
@@ -147,7 +161,7 @@ def read_offset(training: Training, xnew: Any, newoffset: Any, rows: int) -> Flo
             "newoffset was passed, but the model was fitted without an offset; drop it"
         )
     vectors.require_same_order({"xnew": xnew, "newoffset": newoffset})
-    return vectors.read_offset(newoffset, "newoffset", rows)
+    return vectors.read_each_or_all(newoffset, "newoffset", rows)
 
 
 def _link(training: Training, at: Coefficients, xnew: Any, newoffset: Any) -> Floats:

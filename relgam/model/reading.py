@@ -9,7 +9,6 @@ import numpy as np
 
 from relgam.features.linear import GAP, LinearColumns
 from relgam.features.shapes import Shapes
-from relgam.model.coefficients import Coefficients
 from relgam.model.state import FitState
 from relgam.model.training import Training
 from relgam.runtime.arrays import Floats, Ints
@@ -77,15 +76,24 @@ class Reading(ABC):
 class PathReading(Reading):
     """A path's model at one lambda, which is its only draw."""
 
-    def __init__(self, state: FitState, at: Coefficients) -> None:
+    def __init__(self, state: FitState, lambda_: float, blend: float) -> None:
+        self.lambda_, self.blend, at = lambda_, blend, state.model.at(np.array([lambda_]), blend)
         self.state, self.at, self.terms = state, at, state.terms
         self.training, self.linear, self.names = state.training, at.basis.linear, state.terms.names
         self.constant = float(at.intercepts[0])
+
+    @property
+    def is_refitted(self) -> bool:
+        """Not where a refit failed, so that the lasso's own solution stands."""
+        lasso = self.state.model.at(np.array([self.lambda_]), 1.0)
+        return self.blend == 0 and bool((lasso.coefs != self.at.coefs).any())
 
     @cached_property
     def kinds(self) -> list[str]:
         terms, schema = self.terms, self.training.schema
         kinds = ["zero"] * len(terms.names)
+        for term in np.flatnonzero(schema.knowledge.always):
+            kinds[term] = "linear"
         for column in np.flatnonzero(self.at.coefs[:, 0]):  # linear columns come first
             term = terms.of_column[column]
             if term >= len(schema):

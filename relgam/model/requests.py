@@ -9,6 +9,7 @@ from relgam.inputs import scalars
 from relgam.model.coefficients import Coefficients
 from relgam.model.reading import PathReading, Reading
 from relgam.model.state import FitState
+from relgam.runtime.arrays import Floats
 
 
 def check_blend(state: FitState, blend: float | None) -> float:
@@ -20,10 +21,13 @@ def check_blend(state: FitState, blend: float | None) -> float:
 
 
 def coefficients_at(state: FitState, s: Any, blend: float | None) -> Coefficients:
+    return state.model.at(_lambdas(state, s), check_blend(state, blend))
+
+
+def _lambdas(state: FitState, s: Any) -> Floats:
     if isinstance(s, str):
         raise TypeError(f"s={s!r} needs a fit from cv_rgam; on a fit from rgam, pass a number")
-    lambdas = state.model.lambdas if s is None else scalars.number_list(s, "s", 0, np.inf)
-    return state.model.at(lambdas, check_blend(state, blend))
+    return state.model.lambdas if s is None else scalars.number_list(s, "s", 0, np.inf)
 
 
 def path_position(state: FitState, index: Any) -> int:
@@ -45,7 +49,8 @@ def one_lambda(state: FitState, index: int | None, s: Any) -> Any:
 
 
 def reading_at(state: FitState, index: int | None, s: Any, blend: float | None) -> PathReading:
-    return PathReading(state, coefficients_at(state, one_lambda(state, index, s), blend))
+    [lambda_] = _lambdas(state, one_lambda(state, index, s))
+    return PathReading(state, max(lambda_, state.model.lambdas[-1]), check_blend(state, blend))
 
 
 def find_term(reading: Reading, key: Any, argument: str) -> int:

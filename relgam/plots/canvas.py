@@ -1,6 +1,8 @@
 """Axes, colours and text that the pictures share."""
 
 import math
+from collections import Counter, defaultdict
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,24 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 LONGEST_NAME = 40
 
 
-def shortened(name: str, limit: int = LONGEST_NAME) -> str:
+def shortened(names: list[str], limit: int = LONGEST_NAME) -> list[str]:
+    """Names that would be cut alike keep the stretch in which they differ."""
+    found = [_cut(name, limit) for name in names]
+    alike = defaultdict(list)
+    for place, short in enumerate(found):
+        alike[short].append(place)
+    for places in alike.values():
+        if len(own := {names[place] for place in places}) > 1:
+            head, letters = limit // 3, zip(*own, strict=False)
+            shared = len(list(takewhile(lambda each: len(set(each)) == 1, letters)))
+            for place in places:
+                rest = names[place][max(min(shared - head, len(names[place]) - 2 * head), head) :]
+                found[place] = _cut(f"{names[place][:head]}…{rest}", limit + 1)
+    counts = Counter(short for short, _ in set(zip(found, names, strict=True)))
+    return [name if counts[short] > 1 else short for short, name in zip(found, names, strict=True)]
+
+
+def _cut(name: str, limit: int) -> str:
     return name if len(name) <= limit else name[: limit - 1] + "…"
 
 

@@ -4,16 +4,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
-from relgam.inputs.text import reading_order
 from relgam.model.reading import Reading
 from relgam.model.spreads import quantiles_of, windows
-from relgam.plots.canvas import LITERAL, shortened
-from relgam.runtime.arrays import Bools, Floats
+from relgam.plots import ticks
+from relgam.plots.canvas import LITERAL
+from relgam.runtime.arrays import Bools, Floats, Ints
 
 MOST_RUG_TICKS = 1000
-MOST_POINTS = 60  # the rarest of more levels than this share one place
+MOST_NAMED = 60  # of more levels than this, only some are named
+MANY_LEVELS_INCHES = 5.0
+SMOOTH = 0.5  # the correlation of neighbouring levels' effects, if their order tells something
 RARE_ROWS, RARE_SHARE = 5, 0.005
 GAP_DISTANCE = 0.3  # from the curve, as a share of its stretch
 INCHES_PER_POINT = 0.135
@@ -29,7 +30,7 @@ class FeatureAxis:
     # Levels, the values of a two-valued number, and "missing".
     values: Floats  # as the model reads them
     places: Floats
-    texts: list[str]  # of each distinct place
+    texts: list[str]  # of each place, from the left
     shares: Floats
     rare: Bools  # too few rows to set a scale by
     # A number.
@@ -41,29 +42,16 @@ class FeatureAxis:
 
     @property
     def inches_needed(self) -> float:
-        return 0.7 + INCHES_PER_POINT * len(self.texts)
+        if len(self.texts) > MOST_NAMED:
+            return MANY_LEVELS_INCHES
+        return 0.9 + INCHES_PER_POINT * len(self.texts)
 
     def mark(self, axis: Any) -> None:
         axis.set_label_text(self.label, **LITERAL)
-        if not self.texts:
-            return
-        ticks, texts = np.unique(self.places), [shortened(text, 16) for text in self.texts]
-        if len(set(texts)) < len(texts):
-            texts = self.texts
-        if len(self.grid):
-            numbers = np.asarray(
-                MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*self.grid[[0, -1]])
-            )
-            numbers = numbers[(numbers >= self.grid[0]) & (numbers <= self.grid[-1])]
-            axis.set_ticks(
-                [*numbers, *ticks], [*(f"{n + 0.0:g}" for n in numbers), *texts], **LITERAL
-            )
-            return
-        style: dict[str, Any] = {"fontsize": "x-small" if len(texts) > 10 else "medium"}
-        if axis.axis_name == "x" and len(texts) * max(map(len, texts)) > 26:
-            style |= {"rotation": 90 if len(texts) > 10 else 40, "rotation_mode": "anchor"}
-            style |= {"ha": "right", "va": "center" if len(texts) > 10 else "top"}
-        axis.set_ticks(ticks, texts, **style, **LITERAL)
+        if self.texts and len(self.grid):
+            ticks.mark_numbers_and_gap(axis, self.grid, self.places[0], self.texts[0])
+        elif self.texts:
+            ticks.mark_levels(axis, np.arange(float(len(self.texts))), self.texts)
 
 
 def feature_axis(
@@ -75,10 +63,15 @@ def feature_axis(
     gap = [np.nan] * bool(schema.gaps[j])
     gap_text = [schema.gap_label(j)] * len(gap)
     if schema.levels[j]:
-        order = reading_order(schema.levels[j])
+        order = schema.shown_order(j)
         texts = [*(schema.levels[j][code] for code in order), *gap_text]
         shares = np.append(shares[order], shares[len(order) :])
-        return _points(label, np.array([*order, *gap], float), texts, shares, training.rows, rows)
+        values = np.array([*order, *gap], float)
+        if len(values) > MOST_NAMED:
+            shown, how = _telling_order(reading.mean(j, values[:, None]))
+            label += f" ({len(order):,} levels{how})"
+            values, texts, shares = values[shown], [texts[k] for k in shown], shares[shown]
+        return _points(label, values, texts, shares, training.rows, rows)
     if spreads.two_valued[j]:
         low, high = spreads.quantiles[j, [0, -1]]
         mean = reading.linear.centre[np.searchsorted(reading.linear.feature, j)]
@@ -115,6 +108,14 @@ def feature_axis(
     )
 
 
+def _telling_order(effects: Floats) -> tuple[Ints, str]:
+    """Many levels are sorted by effect, unless their own order shows a trend, as weeks may."""
+    centred = effects - effects.mean()
+    if centred[1:] @ centred[:-1] >= SMOOTH * centred @ centred:
+        return np.arange(len(effects)), ""
+    return np.argsort(effects, kind="stable"), ", by effect"
+
+
 def _is_rare(shares: Floats, count: int) -> Bools:
     return shares < min(max(RARE_ROWS / count, RARE_SHARE), 0.25 * shares.max(initial=0.0))
 
@@ -123,11 +124,6 @@ def _points(
     label: str, values: Floats, texts: list[str], shares: Floats, count: int, rows: Floats | None
 ) -> FeatureAxis:
     rare, places = _is_rare(shares, count), np.arange(float(len(values)))
-    if len(values) > MOST_POINTS:
-        named = np.sort(np.argsort(-shares, kind="stable")[: MOST_POINTS - 1])
-        places[:] = len(named)
-        places[named] = np.arange(len(named))
-        texts = [*(texts[k] for k in named), f"{len(values) - len(named)} others"]
     if rows is not None:
         shares = np.array([np.mean(rows == v if v == v else rows != rows) for v in values])
     return FeatureAxis(label, values, places, texts, shares / (shares.max() or 1), rare)

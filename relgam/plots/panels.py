@@ -9,12 +9,12 @@ from matplotlib.colors import CenteredNorm
 from relgam.model.intervals import mean_and_interval
 from relgam.model.reading import Reading
 from relgam.plots.canvas import BLUE, GREY, VERMILION
-from relgam.plots.features import FeatureAxis
-from relgam.runtime.arrays import Floats
+from relgam.plots.features import MOST_NAMED, FeatureAxis
 
 RUG_HEIGHT = 0.06
 MOST_TIES_WITH_BARS = 40
 BAND_SHARE_OF_SCALE = 0.25  # a band may widen the scale by this share of the curve's own span
+NOTE_SHARE = 0.2  # of a panel's width
 STYLES: dict[str, dict[str, Any]] = {
     "zero": {"color": GREY, "linestyle": ":", "linewidth": 1.5},
     "linear": {"color": BLUE, "linestyle": "--", "linewidth": 1.6},
@@ -78,15 +78,19 @@ class CurvePanel:
         places, estimates, colour = self.feature.places, self.points[0], self.style["color"]
         cut = (estimates < floor) | (estimates > ceiling)
         face = colour if estimates.any() else "white"
-        size = np.clip(120 / len(self.feature.texts), 3, 6)
+        size = np.clip(120 / len(places), 3 if len(places) <= MOST_NAMED else 2, 6)
         ax.plot(
             places[~cut], estimates[~cut], "o", color=colour, markerfacecolor=face, markersize=size
         )
         ends = self.points[1:] if self.has_band else (0, np.clip(estimates, floor, ceiling))
-        ax.vlines(places, *ends, color=colour, linewidth=1, alpha=0.7)
+        ax.vlines(places, *ends, color=colour, linewidth=min(1, 100 / len(places)), alpha=0.7)
+        noted = {True: -np.inf, False: -np.inf}  # the last place with a note, above and below
         for place, estimate in zip(places[cut], estimates[cut], strict=True):
-            edge, above = np.clip(estimate, floor, ceiling), estimate > ceiling
+            edge, above = np.clip(estimate, floor, ceiling), bool(estimate > ceiling)
             ax.plot(place, edge, "^" if above else "v", color=colour, markersize=6)
+            if place - noted[above] < NOTE_SHARE * len(places):
+                continue
+            noted[above] = place
             ax.annotate(
                 f"{estimate:+.3g}",
                 (place, edge),
@@ -98,7 +102,8 @@ class CurvePanel:
         if len(grid := self.feature.grid):
             ax.set_xlim(grid[0] - 0.04 * np.ptp(grid), places[-1] + 0.12 * np.ptp(grid))
         else:
-            ax.set_xlim(-0.6, places.max() + 0.6)
+            margin = max(0.6, 0.015 * len(places))
+            ax.set_xlim(-margin, places.max() + margin)
 
     def _mark_cut_tails(self, ax: Axes) -> None:
         grid, (low, high) = self.feature.grid, self.feature.beyond or (np.inf, -np.inf)
@@ -127,8 +132,8 @@ class CurvePanel:
         if len(feature.grid):
             edges, heights = feature.bar_edges, np.append(feature.bars, 0)
         else:
-            shares = np.bincount(feature.places.astype(np.int64), feature.shares)
-            edges = (np.arange(len(shares))[:, None] + [-0.15, 0.15]).ravel()
+            shares, half = feature.shares, 0.5 if len(feature.shares) > MOST_NAMED else 0.15
+            edges = (feature.places[:, None] + [-half, half]).ravel()
             heights = np.column_stack([shares / (shares.max() or 1), 0 * shares]).ravel()
         ax.fill_between(
             edges, RUG_HEIGHT * heights, step="post", transform=floor, color="0.7", lw=0
@@ -138,7 +143,8 @@ class CurvePanel:
 def draw_surface(
     ax: Axes, reading: Reading, term: int, own: list[FeatureAxis], effect: str
 ) -> None:
-    values, places = zip(*map(_cells, own), strict=True)
+    values = [np.append(feature.grid, feature.values) for feature in own]
+    places = [np.append(feature.grid, feature.places) for feature in own]
     across, up = np.meshgrid(*values)
     heights = reading.mean(term, np.column_stack([across.ravel(), up.ravel()])).reshape(
         across.shape
@@ -153,9 +159,3 @@ def draw_surface(
         feature.mark(axis)
         if feature.beyond and np.ptp(feature.beyond) > np.ptp(feature.grid):
             axis.set_label_text(f"{axis.get_label_text()} (tail cut)")
-
-
-def _cells(feature: FeatureAxis) -> tuple[Floats, Floats]:
-    """The values that the model reads along an axis, and where each is drawn."""
-    places, first = np.unique(feature.places, return_index=True)
-    return np.append(feature.grid, feature.values[first]), np.append(feature.grid, places)

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from relgam.inputs.settings import as_keys
+from relgam.inputs.scalars import as_keys
 from relgam.model.coefficients import Coefficients
-from relgam.model.reading import PathReading
-from relgam.model.requests import find_term, path_position
+from relgam.model.requests import find_term, path_position, reading_at
 from relgam.model.state import FitState
 from relgam.plots import canvas
 from relgam.runtime.arrays import Array, Floats
@@ -29,21 +28,19 @@ def plot_paths(
     term, coefs = state.terms.of_column, at.coefs[:, steps]
     shown = coefs.any(axis=1)
     if which is not None:
-        shown &= np.isin(
-            term, [find_term(PathReading(state, at), key, "which") for key in as_keys(which)]
-        )
+        reading = reading_at(state, None, None, None)
+        shown &= np.isin(term, [find_term(reading, key, "which") for key in as_keys(which)])
     # A term keeps its colour and line style in both panels.
     style_of = np.searchsorted(np.unique(term[shown]), term)
     names = np.array(state.catalog.row_names(state.training.schema, at.basis.linear))[
         state.catalog.rows
     ]
-    is_linear = np.arange(len(term)) < len(at.basis.linear_used)
+    is_linear = at.basis.is_linear
     x = canvas.log_lambdas(state.model.lambdas)[steps]
 
     axes = canvas.panels(ax, 2, (4.6, 3.8))
-    halves = zip(
-        axes, ("Linear", "Non-linear"), (is_linear, ~is_linear), at.selected(), strict=True
-    )
+    sizes = at.selected(state.training.schema.knowledge.always)
+    halves = zip(axes, ("Linear", "Non-linear"), (is_linear, ~is_linear), sizes, strict=True)
     for panel, title, belongs, selected in halves:
         columns = np.flatnonzero(shown & belongs)
         colours = [canvas.PALETTE[style_of[c] % len(canvas.PALETTE)] for c in columns]
@@ -73,7 +70,7 @@ def _label_ends(ax: Axes, x: float, ends: Floats, names: Array, colours: list[st
     spread = (np.maximum.accumulate(floors) + np.minimum.accumulate(floors[::-1])[::-1]) / 2
     heights = np.clip(spread, low + gap, high - gap - stacked[-1]) + stacked
 
-    texts = [canvas.shortened(name, 18) for name in names]
+    texts = canvas.shortened(names.tolist(), 18)
     width = np.ptp(ax.get_xlim())
     ax.set_xlim(left=x - width * (0.08 + 0.026 * max(len(texts[k]) for k in order)))
     for k, height in zip(order, heights, strict=True):

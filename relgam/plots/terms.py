@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from relgam.inputs import scalars
-from relgam.inputs.settings import as_keys
+from relgam.inputs.scalars import as_keys
 from relgam.model.reading import Reading
 from relgam.model.requests import find_term
 from relgam.plots.canvas import GREY, panels, shortened
@@ -82,4 +82,4 @@ def _labels(reading: Reading, names: Any, terms: list[int]) -> list[str]:
             f"names has {len(names)} labels; pass one for each of the {features} "
             f"features or of the {len(terms)} panels, or a dict"
         )
-    return [shortened(str(renamed.get(term, name))) for term, name in enumerate(reading.names)]
+    return shortened([str(renamed.get(term, name)) for term, name in enumerate(reading.names)])

@@ -33,7 +33,7 @@ def warn_of_unsettled_chains(state: PosteriorState, draws: int) -> None:
     if found.is_settled:
         return
     names = [state.training.schema.names[j] for j in found.unsettled]
-    what = quoted(names, 5) if names else "the deviance"
+    what = quoted(names, 5) if names else "the deviance" + " or group_sd" * bool(state.groups)
     # Both the effective size's inverse and R-hat² - 1 fall in proportion to the chains' length.
     shortfall = max(
         FEWEST_EFFECTIVE / found.effective_draws, (found.r_hat**2 - 1) / (HIGHEST_R_HAT**2 - 1)

@@ -15,10 +15,8 @@ from relgam.runtime.jit import inner
 def factorise(posterior: Posterior, chain: Chain, curvature: float, block: Block) -> None:
     """All the algebra that does not depend on the gradient."""
     shape = block.shape[0]
-    shape.curvature, following, leading = curvature, shape.following, shape.leading
-    if not shape.is_diagonal:
-        _fill_matrix(posterior, block)
-        eliminate(block.matrix, following + leading, following, block.precisions)
+    following, leading = shape.following, shape.leading
+    integrate_followers(posterior, curvature, block)
     leaders = block.members[shape.followers : shape.followers + shape.leaders]
     present = chain.states[leaders[0].part], chain.states[leaders[-1].part]
     log_prior, precisions = 0.0, block.precisions[following:]
@@ -38,6 +36,15 @@ def factorise(posterior: Posterior, chain: Chain, curvature: float, block: Block
             block.log_priors[k] -= eliminate(block.factors[k], leading, leading, precisions)
     for j in range(len(leaders)):
         set_state(posterior, chain, leaders[j].part, present[j])
+
+
+@inner
+def integrate_followers(posterior: Posterior, curvature: float, block: Block) -> None:
+    shape = block.shape[0]
+    shape.curvature = curvature
+    if not shape.is_diagonal:
+        _fill_matrix(posterior, block)
+        eliminate(block.matrix, shape.following + shape.leading, shape.following, block.precisions)
 
 
 @inner
@@ -95,7 +102,7 @@ def weigh(
 ) -> float:
     """Each candidate's probability, at the chain's coefficients; returns the log evidence."""
     shape = block.shape[0]
-    _score_leaders(posterior, chain, gradient, sums, block)
+    score_leaders(posterior, chain, gradient, sums, block)
     scores = block.scores[shape.following : shape.following + shape.leading]
     for k in range(shape.candidates):
         block.odds[k], whitened = block.log_priors[k], block.whitened[k, : shape.leading]
@@ -125,7 +132,7 @@ def _level_precisions(
 
 
 @inner
-def _score_leaders(
+def score_leaders(
     posterior: Posterior, chain: Chain, gradient: Floats, sums: Floats, block: Block
 ) -> None:
     """The gradient that the leaders would have at 0, once the followers had made room."""
@@ -195,7 +202,7 @@ def propose(
     rng: np.random.Generator,
 ) -> None:
     """Move the coefficients to a draw for the chosen candidate, and find the trial's eta."""
-    layout, shape, step = posterior.layout, block.shape[0], block.step
+    shape, step = block.shape[0], block.step
     following, size, choice = shape.following, shape.following + shape.leading, shape.choice
     drawn, is_out = step[following:size], _is_out(block, choice)
     for m in range(len(drawn)):
@@ -209,7 +216,14 @@ def propose(
         for m in range(leader.start, leader.start + leader.count):
             step[m] *= block.states[choice, j] > 0
     shape.log_forward = gain(posterior, block, step) - log_evidence
+    shift(posterior, chain, rows, block)
 
+
+@inner
+def shift(posterior: Posterior, chain: Chain, rows: Rows, block: Block) -> None:
+    """Move the leaders to their entries of ``block.step``, and the followers to make room."""
+    layout, shape, step = posterior.layout, block.shape[0], block.step
+    following, size = shape.following, shape.following + shape.leading
     for m in range(size + shape.levels):
         step[m] = step[m] - block.before[m] if following <= m < size else 0.0
     backward(block.matrix, size, following, step)

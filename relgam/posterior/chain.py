@@ -8,14 +8,17 @@ import numpy as np
 
 from relgam.additive.layout import NONE, room_for_sums
 from relgam.additive.model import link_of
-from relgam.additive.prior import STATES, Pool
+from relgam.additive.prior import STATES, WITHOUT_SPIKE, Pool
 from relgam.families.cox import Cox
 from relgam.posterior.block import Block
 from relgam.posterior.glide import Glide
-from relgam.posterior.state import PROGRESS, TUNING, Chain, Rows
-from relgam.posterior.sweep import Phase, sweep
+from relgam.posterior.grouping import Grouping, move_groups
+from relgam.posterior.ramps import NOW, Ramps
+from relgam.posterior.rising import visit_rises
+from relgam.posterior.state import PROGRESS, TUNING, Chain, Phase, Rows
+from relgam.posterior.sweep import sweep
 from relgam.posterior.target import Target
-from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.workers import Workers
 
 APPROACHING, ADAPTING, SAMPLING = Phase(True, True), Phase(True, False), Phase(False, False)
@@ -31,6 +34,9 @@ class Draw:
     deviance: float
     dispersion: float
     log_hazard: Floats | None  # Cox: of some draws
+    idle_parts: Ints
+    group_effects: Array  # in single precision; the slots and the constant leave them out
+    group_sd: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +57,15 @@ def chain_at(target: Target, coefs: Floats, states: Ints, dispersion: float) -> 
     tuning["chance"], tuning["caution"] = np.where(states > 0, 0.5, 0.1), 1.0
     tuning["due"] = np.arange(len(parts)) * 0.618 % 1
     progress["dispersion"], progress["stride"] = dispersion, 0.4
+    groups = parts["width"][parts["is_groups"]].sum()
+    progress["group_stride"], progress["group_stretch"] = 0.3, 4 / np.sqrt(1 + groups)
     coefs = np.where(np.repeat(states, parts["width"]) > 0, coefs, 0.0)
     return Chain(
         coefs,
         states.copy(),
         np.zeros(len(parts)),
         np.array(layout.scales),
+        coefs.copy(),
         tallies,
         tuning,
         progress,
@@ -78,7 +87,14 @@ class Walker:
         chain.progress["deviance"] = deviance
         self.rows = Rows(eta, gradient[0], eta.copy(), eta.copy(), room_for_sums(layout))
         visits = np.zeros((len(layout.parts) + self._posterior.overlaps.twins.size, 2), np.int64)
-        self._room = (self.rows, visits, Block.of(layout, STATES), Glide.of(layout))
+        self._block = Block.of(layout, STATES)
+        self._room = (self.rows, visits, self._block, Glide.of(layout))
+        self._ramps = _room_for_ramps(target) if target.rises else None
+        self._groups, self._group_slots = None, slice(0)
+        for number in np.flatnonzero(layout.parts["is_groups"]).tolist():
+            first, count = layout.parts[["first", "width"]][number]
+            self._groups = Grouping(number, *np.zeros((5, count)))
+            self._group_slots = slice(first, first + count)
 
     @property
     def deviance(self) -> float:
@@ -88,19 +104,60 @@ class Walker:
     def dispersion(self) -> float:
         return float(self.chain.progress["dispersion"][0])
 
+    @property
+    def group_sd(self) -> float:
+        scale = self.chain.scales[self._group_slots][:1].sum()
+        return float(np.sqrt(self._posterior.prior.variances[-1] * scale))
+
     def walk(self, sweeps: int, phase: Phase) -> None:
+        model = (self._loss, self._posterior, self.chain, phase)
         for _ in range(sweeps):
             self._workers.stop_if_cancelled()
-            sweep(self._loss, self._posterior, self.chain, phase, *self._room, self.rng)
+            if self._groups is not None:
+                move_groups(*model, self.rows, self._groups, self.rng)
+            if self._ramps is not None:
+                visit_rises(*model, self.rows, self._block, self._ramps, self.rng)
+            sweep(*model, *self._room, self.rng)
 
     def draw(self, has_baseline: bool) -> Draw:
         family, response = self.target.family, self.target.response
-        slots, link = self.chain.coefs.nonzero()[0], self.rows.eta - response.offset
+        coefs, link = self.chain.coefs.copy(), self.rows.eta - response.offset
+        effects, coefs[self._group_slots] = coefs[self._group_slots].astype(np.float32), 0.0
         constant, log_hazard = float(response.shares @ link), None
+        if self._groups is not None:
+            layout = self._posterior.layout
+            codes = layout.codes[layout.parts["codes"][self._groups.number]]
+            constant -= float(np.bincount(codes, response.shares) @ effects)
         if has_baseline and isinstance(family, Cox):
             log_hazard = family.log_cumulative_hazard(response, (link - constant)[:, None])
-        coefs = self.chain.coefs[slots]
-        return Draw(slots, coefs, constant, self.deviance, self.dispersion, log_hazard)
+        return Draw(
+            slots=coefs.nonzero()[0],
+            coefs=coefs[coefs != 0],
+            constant=constant,
+            deviance=self.deviance,
+            dispersion=self.dispersion,
+            log_hazard=log_hazard,
+            idle_parts=np.flatnonzero(self.chain.tuning["is_idle"]),
+            group_effects=effects,
+            group_sd=self.group_sd,
+        )
+
+
+def _room_for_ramps(target: Target) -> Ramps:
+    odds = [rises.odds[0] for rises in target.rises]
+    widest = max(map(len, odds))
+    return Ramps(
+        parts=np.flatnonzero(target.posterior.layout.parts["is_positive"]),
+        log_odds=np.array([np.pad(np.log(own), (0, widest - len(own))) for own in odds]),
+        log_patterns=np.array([rises.log_patterns for rises in target.rises]),
+        now=np.zeros(1, NOW),
+        variances=np.zeros(STATES),
+        log_priors=np.zeros(STATES),
+        matrix=np.zeros((widest, widest)),
+        coefs=np.zeros(widest),
+        pull=np.zeros(widest),
+        odds=np.zeros(STATES),
+    )
 
 
 def _writable(value: Any) -> Any:
@@ -122,7 +179,8 @@ def start_apart(
         return near
     is_kept = rng.random(len(scout.states)) < (0.0 if number % 4 == 1 else 0.5)
     # Detail would lose its heavy tails, and be slow to find them again.
-    is_kept |= np.isin(target.posterior.layout.parts["pool"], (Pool.ALWAYS, Pool.DETAILS))
+    is_kept |= np.isin(target.posterior.layout.parts["pool"], (*WITHOUT_SPIKE, Pool.DETAILS))
+    is_kept |= target.posterior.prior.handicaps[:, 0] > 0
     far = Walker(
         target, chain_at(target, scout.coefs, scout.states * is_kept, near.dispersion), rng, workers
     )

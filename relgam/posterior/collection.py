@@ -9,10 +9,11 @@ from relgam.additive.model import AdditiveModel
 from relgam.additive.noise import natural_dispersion, weight_unit
 from relgam.additive.parts.base import Piece
 from relgam.inputs.observations import Data
+from relgam.model.group_effects import GroupEffects
 from relgam.model.pieces import Pieces
 from relgam.model.posterior import Convergence, PosteriorReading, PosteriorState
 from relgam.model.summaries import Baseline
-from relgam.model.training import Training
+from relgam.model.training import Label, Training
 from relgam.posterior.chain import Draw
 from relgam.posterior.diagnostics import convergence
 from relgam.posterior.target import Target
@@ -26,6 +27,7 @@ MOST_COMPARED, COMPARING_ROWS, ALIKE = 1000, 1000, 0.5
 class Collector:
     training: Training
     data: Data
+    group_labels: tuple[Label, ...]
     model: AdditiveModel
     target: Target
     shift: float  # these two take the sampled link to the user's scale
@@ -38,6 +40,10 @@ class Collector:
         if natural_dispersion(self.target.family, response) is not None and response.tally is None:
             dispersions *= weight_unit(response)
         constants = self.shift + self.unit * np.array([draw.constant for draw in draws])
+        held = self.model.columns[self.target.posterior.prior.handicaps[:, 0] > 0]
+        is_held = np.isin(
+            np.arange(len(self.training.schema)), self.model.sample.linear.feature[held]
+        )
         state = PosteriorState(
             training=self.training,
             linear=self.model.sample.linear,
@@ -51,6 +57,8 @@ class Collector:
             convergence=Convergence(1.0, 0.0, ()),
             baseline=None,
             baseline_draws=np.arange(0),
+            confounders=np.flatnonzero(is_held & ~self.training.schema.knowledge.always),
+            groups=None,
         )
         return replace(state, convergence=self._convergence(PosteriorReading(state), draws))
 
@@ -62,10 +70,14 @@ class Collector:
             np.arange(len(data.rows)),
             data.response.shares,
         )
-        for j in np.flatnonzero(reading.probabilities).tolist():
+        for j in reading.present.tolist():
             term = reading.mean(j, data.values(everyone, np.array([j]))) / self.unit
             state.importances[j] = self.unit * np.sqrt(shares @ (term - shares @ term) ** 2)
         state = replace(state, stand_ins=self._stand_ins(reading))
+        if self.group_labels:
+            effects = np.stack([draw.group_effects for draw in draws], axis=1)
+            sds = np.array([draw.group_sd for draw in draws])
+            state = replace(state, groups=GroupEffects(self.group_labels, effects, sds))
         if not self.training.family.has_survival:
             return state
         sets = data.response.risk_sets
@@ -78,14 +90,19 @@ class Collector:
         order = np.argsort(slots, kind="stable")
         numbers = np.repeat(np.arange(len(draws)), [len(draw.slots) for draw in draws])[order]
         slots, values = slots[order], np.concatenate([draw.coefs for draw in draws])[order]
-        for batch, _, own_slots in self.model:
+        idle = np.concatenate([draw.idle_parts * len(draws) + k for k, draw in enumerate(draws)])
+        always = self.training.schema.knowledge.always[self.model.sample.linear.feature]
+        for batch, parts, own_slots in self.model:
             starts, stops = np.searchsorted(slots, [own_slots[:, 0], own_slots[:, -1] + 1])
             for k in np.flatnonzero(stops > starts).tolist():
                 own = slice(starts[k], stops[k])
                 is_in = np.bincount(numbers[own]) > 0
                 coefs = np.zeros((np.count_nonzero(is_in), own_slots.shape[1]))
                 coefs[is_in.cumsum()[numbers[own]] - 1, slots[own] - own_slots[k, 0]] = values[own]
-                if piece := batch.piece(k, np.flatnonzero(is_in), coefs):
+                for piece in batch.pieces(k, np.flatnonzero(is_in), coefs):
+                    if len(idle) and not always[piece.column]:
+                        is_idle = np.isin(parts[k] * len(draws) + piece.draws, idle)
+                        piece = replace(piece, is_idle=is_idle)
                     yield piece
 
     def _some_rows(self, most: int) -> Ints:
@@ -107,6 +124,8 @@ class Collector:
         # Draws of the empty Cox model differ only by rounding, which ranks would magnify.
         deviances = np.array([draw.deviance for draw in draws]) / draws[0].dispersion
         watched = {-1: (deviances - deviances[0]).round(4)}
+        if self.group_labels:
+            watched[-2] = np.array([draw.group_sd for draw in draws])
         watched |= {
             j: sizes[j] for j in sorted(sizes, key=lambda j: -sizes[j].mean())[:MOST_WATCHED]
         }

@@ -1,7 +1,8 @@
 """A Hamiltonian move of every coefficient that is in the model, with the states held.
 
 Its mass is the posterior's precision: in full among the coefficients that the data pin down most,
-and otherwise its diagonal. The momentum is kept whitened.
+and otherwise its diagonal. The momentum is kept whitened. A monotone part's coefficients bounce
+off 0, and those that are at 0 stay there. The groups' effects have a move of their own.
 """
 
 from typing import NamedTuple
@@ -9,14 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from relgam.additive.algebra import backward, eliminate, forward
-from relgam.additive.layout import NONE, Layout, add, project, total_of
-from relgam.posterior.state import Chain, Posterior, Rows, prior_precision
+from relgam.additive.layout import NONE, Layout, add, dot, project, total_of
+from relgam.posterior.state import Chain, Posterior, Rows, copy, prior_precision
 from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.jit import inner
 
 MOST_COUPLED = 240
 PINNED = 0.1  # a coefficient's information, over its prior's precision
-SIZES = np.dtype([("parts", np.int64), ("coefs", np.int64), ("coupled", np.int64)], align=True)
+MOST_BOUNCES = 20  # in one step, for each coefficient that can
+SIZES = np.dtype(
+    [(name, np.int64) for name in ("parts", "coefs", "coupled", "bounded")], align=True
+)
 
 
 class Glide(NamedTuple):
@@ -30,6 +34,8 @@ class Glide(NamedTuple):
     before: Floats
     momentum: Floats
     vector: Floats
+    step: Floats
+    bounded: Ints  # the places of those that must stay over 0
     # For each coupled one.
     coupled: Ints  # its place among the above
     places: Ints  # and in the shared information
@@ -50,6 +56,8 @@ class Glide(NamedTuple):
             before=np.zeros(count),
             momentum=np.zeros(count),
             vector=np.zeros(count),
+            step=np.zeros(count),
+            bounded=np.zeros(count, np.int64),
             coupled=np.zeros(most, np.int64),
             places=np.zeros(most, np.int64),
             coupled_vector=np.zeros(most),
@@ -61,10 +69,10 @@ class Glide(NamedTuple):
 def launch(posterior: Posterior, chain: Chain, glide: Glide, rng: np.random.Generator) -> None:
     """List the coefficients, factor their mass, and draw their momentum."""
     layout, sizes, curvature = posterior.layout, glide.sizes[0], 1 / chain.progress[0].dispersion
-    sizes.parts = sizes.coefs = 0
+    sizes.parts = sizes.coefs = sizes.bounded = 0
     for number in range(len(layout.parts)):
         part, state = layout.parts[number], chain.states[number]
-        if state == 0:
+        if state == 0 or part.is_groups:
             continue
         glide.parts[sizes.parts] = number
         sizes.parts += 1
@@ -74,6 +82,11 @@ def launch(posterior: Posterior, chain: Chain, glide: Glide, rng: np.random.Gene
             glide.precisions[k] = prior_precision(posterior.prior, chain, state, part.first + m)
             glide.information[k] = curvature * layout.information[own]
             glide.inverse_roots[k] = 1 / np.sqrt(glide.information[k] + glide.precisions[k])
+            if part.is_positive and glide.before[k] > 0:
+                glide.bounded[sizes.bounded] = k
+                sizes.bounded += 1
+            elif part.is_positive:
+                glide.information[k] = glide.inverse_roots[k] = 0.0
             glide.momentum[k] = rng.standard_normal()
             sizes.coefs += 1
     pinned = PINNED
@@ -126,16 +139,43 @@ def kick(
 @inner
 def drift(posterior: Posterior, chain: Chain, size: float, rows: Rows, glide: Glide) -> None:
     """Move the coefficients, and the trial's eta, along the momentum."""
-    layout, sizes, step, start = posterior.layout, glide.sizes[0], glide.vector, 0
+    layout, sizes, step, start = posterior.layout, glide.sizes[0], glide.step, 0
+    velocity, bounces = glide.vector, 0
     for k in range(sizes.coefs):
-        step[k] = size * glide.momentum[k]
-    _divide_by_root_of_mass(glide, True)
-    for k in range(sizes.coefs):
-        chain.coefs[glide.slots[k]] += step[k]
+        step[k] = 0.0
+    while size > 0:
+        copy(glide.momentum[: sizes.coefs], velocity)
+        _divide_by_root_of_mass(glide, True)
+        time, hit = size, NONE
+        for k in glide.bounded[: sizes.bounded]:
+            if chain.coefs[glide.slots[k]] + time * velocity[k] < 0:
+                time, hit = -chain.coefs[glide.slots[k]] / velocity[k], k
+        for k in range(sizes.coefs):
+            step[k] += time * velocity[k]
+            chain.coefs[glide.slots[k]] += time * velocity[k]
+        for k in glide.bounded[: sizes.bounded]:  # against rounding
+            chain.coefs[glide.slots[k]] = max(chain.coefs[glide.slots[k]], 1e-100)
+        size, bounces = size - time, bounces + (hit != NONE)
+        if bounces > MOST_BOUNCES * sizes.bounded:
+            size, glide.momentum[0] = 0.0, np.nan  # so that the glide is refused
+        elif hit != NONE:
+            _bounce(glide, hit)
     for number in glide.parts[: sizes.parts]:
         part = layout.parts[number]
         add(layout, part, part.width, step[start:], rows.sums, rows.trial_eta)
         start += part.width
+
+
+@inner
+def _bounce(glide: Glide, hit: int) -> None:
+    """Reflect the momentum in the wall where this coefficient is 0."""
+    normal = glide.vector[: glide.sizes[0].coefs]
+    for k in range(len(normal)):
+        normal[k] = k == hit
+    _divide_by_root_of_mass(glide, False)
+    push = 2 * dot(normal, glide.momentum) / dot(normal, normal)
+    for k in range(len(normal)):
+        glide.momentum[k] -= push * normal[k]
 
 
 @inner

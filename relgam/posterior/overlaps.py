@@ -1,5 +1,7 @@
 """Finds which parts can stand in for each other, from the information that they share."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from relgam.additive.backfit import Backfit
@@ -7,7 +9,7 @@ from relgam.additive.layout import NONE, Layout, Part, write_functions
 from relgam.additive.model import diagonal_of
 from relgam.additive.prior import Pool
 from relgam.families.base import Information
-from relgam.inputs.limits import LINKED_COEFFICIENTS
+from relgam.inputs.limits import CELLS_SHARED_WITH_GROUPS, LINKED_COEFFICIENTS
 from relgam.posterior.state import NEIGHBOUR, Overlaps
 from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, Ints, spans
 from relgam.runtime.workers import Workers
@@ -17,9 +19,15 @@ MOST_COUPLING_CELLS = 30_000_000  # Cox: those coefficients times the events
 UNLIKELY = 0.02
 LEAST_OVERLAP = 0.03
 LEAST_WITH_DIAGONAL = 0.5
+FEWEST_LINKED, FIRST_IN_LINE = 100, 1e6
 MOST_NEIGHBOURS, MOST_TWINS = 300, 6
 TWIN = 0.5  # the share of its information that a part has in common with a near copy
 SLABS = 4  # of rows, which threads sum apart
+
+
+class Scouted(NamedTuple):
+    chances: Floats  # that each part matters
+    group_variance: float
 
 
 def no_overlaps(layout: Layout) -> Overlaps:
@@ -34,13 +42,14 @@ def no_overlaps(layout: Layout) -> Overlaps:
 
 
 def find_overlaps(
-    pilot: Backfit, layout: Layout, information: Information, chances: Floats, workers: Workers
+    pilot: Backfit, layout: Layout, information: Information, scouted: Scouted, workers: Workers
 ) -> Overlaps:
-    """Among the parts with the best ``chances`` of mattering, if there is no room for all."""
-    most = LINKED_COEFFICIENTS
+    """Among the parts with the best chances of mattering, if there is no room for all."""
+    groups = int(layout.parts["width"][layout.parts["is_groups"]].sum())
+    most = min(LINKED_COEFFICIENTS, max(CELLS_SHARED_WITH_GROUPS // max(groups, 1), FEWEST_LINKED))
     if information.coupling is not None:
         most = min(most, MOST_COUPLING_CELLS // int(np.count_nonzero(pilot.response.y)))
-    linked = _linked_parts(pilot, layout, chances, most)
+    linked = _linked_parts(pilot, layout, scouted.chances, most)
     parts = layout.parts[linked]
     starts = parts["width"].cumsum() - parts["width"]
     places = np.full(len(layout.parts), NONE)
@@ -51,12 +60,20 @@ def find_overlaps(
     slots = np.repeat(parts["first"] - starts, parts["width"]) + np.arange(shared.shape[1])
     own = diagonal_of(layout)[slots]
     states = np.repeat(np.where(parts["has_heavy_tails"], -1, 2), parts["width"])
-    roots = (own + pilot.dispersion / (pilot.prior()[0][states] * layout.scales[slots])) ** -0.5
+    variances = pilot.prior()[0][states] * layout.scales[slots]
+    is_group = np.repeat(parts["is_groups"], parts["width"])
+    variances[is_group] = scouted.group_variance
+    roots = (own + pilot.dispersion / variances) ** -0.5
     by_function = np.empty((np.count_nonzero(~parts["is_diagonal"]), len(slots)))
     for row, start, width in zip(by_function, starts, parts["width"], strict=False):
         functions = slice(start, start + width)
         row[:] = roots[functions] ** 2 @ shared[functions] ** 2 * roots**2
     overlap = np.add.reduceat(by_function, starts, axis=1)
+    if groups:
+        # Small groups overlap every function a little, which is not worth their following it.
+        most_shared = shared[:, is_group] ** 2 @ roots[is_group] ** 2 * roots[: len(shared)] ** 2
+        is_close = np.maximum.reduceat(most_shared, starts[: len(overlap)]) > LEAST_WITH_DIAGONAL
+        overlap[:, parts["is_groups"]] = FIRST_IN_LINE * is_close[:, None]
     bounds, neighbours = _neighbours(len(places), linked, parts, overlap, by_function)
     return Overlaps(places, shared, bounds, neighbours, _twins(len(places), linked, parts, overlap))
 
@@ -73,10 +90,12 @@ def _linked_parts(pilot: Backfit, layout: Layout, chances: Floats, most_dense: i
         promise[0] = np.inf
     order = np.argsort(-promise / np.sqrt(parts["width"]), kind="stable")
     dense, diagonal = order[~is_diagonal[order]], order[(is_diagonal & (chances > UNLIKELY))[order]]
+    diagonal = diagonal[~parts["is_groups"][diagonal]]
     return np.concatenate(
         [
             np.sort(dense[parts["width"][dense].cumsum() <= most_dense]),
             np.sort(diagonal[parts["width"][diagonal].cumsum() <= MOST_DIAGONAL]),
+            np.flatnonzero(parts["is_groups"]),
         ]
     )
 
@@ -119,21 +138,22 @@ def _shared_information(
     if information.coupling is not None:
         coupled = np.vstack([coupling_of(layout, part, information) for part in dense])
         shared[:, :size] -= coupled @ coupled.T
-        for part, stop in zip(diagonal, size + diagonal["width"].cumsum(), strict=True):
-            shared[:, stop - part["width"] : stop] -= (
-                coupled @ coupling_of(layout, part, information).T
-            )
+        assert information.back_to_rows is not None
+        for some in spans(size if len(diagonal) else 0, 4 * BLOCK_CELLS // len(root)):
+            for out, rows in zip(
+                shared[some], information.back_to_rows(coupled[some]), strict=True
+            ):
+                sums = (
+                    np.bincount(layout.codes[p["codes"]], rows, p["bins"])[:-1] for p in diagonal
+                )
+                out[size:] -= np.concatenate(list(sums))
     return shared
 
 
 def coupling_of(layout: Layout, part: Part, information: Information) -> Floats:
-    """Cox: the part's factor of the information that ties rows together."""
+    """Cox: a dense part's factor of the information that ties rows together."""
     assert information.coupling is not None
-    if not part["is_diagonal"]:
-        return information.coupling(functions_of(layout, np.array([part]), slice(None)))
-    codes, levels = layout.codes[part["codes"]], np.arange(part["width"])[:, None]
-    blocks = spans(len(levels), 4 * BLOCK_CELLS // len(codes))
-    return np.vstack([information.coupling(1.0 * (codes == levels[own])) for own in blocks])
+    return information.coupling(functions_of(layout, np.array([part]), slice(None)))
 
 
 def _neighbours(
@@ -152,6 +172,7 @@ def _neighbours(
         * (overlap > np.where(parts["is_diagonal"], LEAST_WITH_DIAGONAL, LEAST_OVERLAP))
     )
     np.fill_diagonal(worth, 0.0)
+    worth[:, parts["is_positive"]] = 0.0  # a follower could be pushed under 0
 
     order = np.argsort(-worth, axis=1, kind="stable")[:, :MOST_NEIGHBOURS]
     leaders, ranks = np.nonzero(np.take_along_axis(worth, order, axis=1))
@@ -167,6 +188,7 @@ def _twins(count: int, linked: Ints, parts: Array, overlap: Floats) -> Ints:
     likeness *= (parts["pool"][:dense, None] == parts["pool"][:dense]) & (
         parts["pool"][:dense] != Pool.DETAILS
     )
+    likeness *= ~(parts["is_positive"][:dense, None] | parts["is_positive"][:dense])
     np.fill_diagonal(likeness, 0.0)
     order = np.argsort(-likeness, axis=1, kind="stable")[:, :MOST_TWINS]
     twins = np.full((count, order.shape[1]), NONE)

@@ -4,11 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from relgam.additive.backfit import Backfit
-from relgam.additive.model import AdditiveModel
 from relgam.assembly import require_varying_column
-from relgam.features.linear import NUMBER
 from relgam.inputs.folds import deal
+from relgam.inputs.groups import RowGroups
 from relgam.inputs.job import Run
 from relgam.inputs.observations import Observations
 from relgam.inputs.settings import LinearSettings
@@ -17,6 +15,7 @@ from relgam.model.training import Training
 from relgam.posterior.advice import warn_of_guessed_weights, warn_of_unsettled_chains
 from relgam.posterior.chain import Draw, Position, Stretch, run_stretch
 from relgam.posterior.collection import Collector
+from relgam.posterior.pilot import fit_pilot
 from relgam.posterior.scouting import scout
 from relgam.runtime.dispatch import dispatch
 from relgam.runtime.progress import Progress
@@ -31,6 +30,7 @@ HOPE = 3.0  # a small effective size is often underestimated by this factor
 
 def sample_posterior(
     observations: Observations,
+    groups: RowGroups | None,
     draws: int,
     seeds: list[np.random.SeedSequence],
     run: Run,
@@ -39,15 +39,20 @@ def sample_posterior(
     data, family, workers = observations.data, observations.family, run.workers
     warn_of_guessed_weights(data.response)
     settings = LinearSettings.plain(family, data.schema)
-    folds = deal(FOLDS, family.balanced(data.response), run.rng)
+    codes, kinds = None if groups is None else groups.codes, family.balanced(data.response)
+    if codes is None or codes.max() + 1 < FOLDS:
+        folds = deal(FOLDS, kinds, run.rng)
+    else:  # or Step 1 would take the groups' differences for the features'
+        folds = deal(FOLDS, np.bincount(codes, kinds) > 0, run.rng)[codes]
     linear = fit_linear_lasso(data, folds, settings, workers, is_kept=False)
     require_varying_column(linear)
-    usable = np.isfinite(linear.penalty)
-    numbers = np.flatnonzero(usable & (linear.sample.linear.level == NUMBER))
-    pilot = Backfit(AdditiveModel.of(linear.sample, usable, numbers, workers), workers).run()
-    target, near = scout(pilot, run.rng, workers)
+    pilot, is_held = fit_pilot(linear, codes, workers)
+    target, near = scout(pilot, is_held, run.rng, workers)
     training = Training.of(observations, target.family, workers)
-    collector = Collector(training, data, pilot.model, target, linear.y_shift, linear.y_scale)
+    labels = () if groups is None else groups.labels
+    collector = Collector(
+        training, data, labels, pilot.model, target, linear.y_shift, linear.y_scale
+    )
     progress.advance()
 
     stretch = Stretch(

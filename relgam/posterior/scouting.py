@@ -9,26 +9,30 @@ import numpy as np
 from relgam.additive.backfit import Backfit
 from relgam.additive.layout import Layout
 from relgam.additive.model import link_of
+from relgam.additive.prior import STATES, WITHOUT_SPIKE
 from relgam.posterior.chain import ADAPTING, APPROACHING, Walker, chain_at
+from relgam.posterior.overlaps import Scouted
 from relgam.posterior.state import Chain
 from relgam.posterior.target import Target
-from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.arrays import Bools, Floats, Ints
 from relgam.runtime.workers import Workers
 
 ROUNDS, SWEEPS = 2, 10
 
 
-def scout(pilot: Backfit, rng: np.random.Generator, workers: Workers) -> tuple[Target, Chain]:
+def scout(
+    pilot: Backfit, is_held: Bools, rng: np.random.Generator, workers: Workers
+) -> tuple[Target, Chain]:
     """The target, and a chain that is already near it. The pilot is left at that chain's draw."""
     response, start = pilot.response, pilot.model.sample.start
     assert start is not None
-    coefs, chances = pilot.found.coefs, pilot.chances
+    coefs, chances = pilot.found.coefs, np.maximum(pilot.chances, is_held)
     states = np.where(chances > 0.5, 1 + pilot.found.chances.sum(axis=1)[:, 1:].argmax(axis=1), 0)
-    states[0] = pilot.found.chances.shape[2] - 1  # the constant
+    states[np.isin(pilot.layout.parts["pool"], WITHOUT_SPIKE)] = STATES - 1
     etas = [pilot.eta, response.eta(start.link)[0]]
     pilot.reweigh(np.maximum(*(pilot.family.working_weights(response, eta) for eta in etas)))
     for _ in range(1 if pilot.family.is_quadratic else ROUNDS):
-        target = Target.of(pilot, None, workers)
+        target = Target.of(pilot, is_held, None, workers)
         walker = Walker(target, _chain_for(target, pilot, coefs, states), rng, workers)
         walker.walk(SWEEPS, APPROACHING)
         weights, dispersions = np.zeros(len(pilot.eta)), []
@@ -45,10 +49,10 @@ def scout(pilot: Backfit, rng: np.random.Generator, workers: Workers) -> tuple[T
     if not pilot.family.is_quadratic:
         pilot.noise = pilot.noise.given(pilot.dispersion)
         pilot.dispersion = pilot.dispersion if pilot.noise.degrees else pilot.noise.least
-    target = Target.of(pilot, chances, workers)
+    target = Target.of(pilot, is_held, Scouted(chances, walker.group_sd**2), workers)
     chain = _chain_for(target, pilot, coefs, states)
     chain.shifts[:], chain.scales[:] = walker.chain.shifts, walker.chain.scales
-    chain.tuning["caution"] = walker.chain.tuning["caution"]
+    chain.tuning["caution"], chain.anchors[:] = walker.chain.tuning["caution"], walker.chain.anchors
     return target, chain
 
 

@@ -15,6 +15,8 @@ PROGRESS = np.dtype(
         ("deviance", np.float64),
         ("dispersion", np.float64),
         ("stride", np.float64),  # of a glide's steps, in posterior sds
+        ("group_stride", np.float64),  # likewise for the groups' effects
+        ("group_stretch", np.float64),  # the sd of a step in the log of their variance
     ],
     align=True,
 )
@@ -23,9 +25,15 @@ TUNING = np.dtype(  # of each part; the warm-up settles it
         ("chance", np.float64),  # that a visit puts it in
         ("caution", np.float64),  # a proposal that assumes more curvature takes smaller steps
         ("due", np.float64),  # it is visited when this reaches 1
+        ("is_idle", np.bool_),  # it is held in, but its last visit would have left it out
     ],
     align=True,
 )
+
+
+class Phase(NamedTuple):
+    is_adapting: bool
+    is_approaching: bool  # from a far start, so any better fit is welcome
 
 
 class Prior(NamedTuple):
@@ -61,6 +69,7 @@ class Chain(NamedTuple):
     states: Ints  # of each part
     shifts: Floats  # of the log of each part's variance, from its state's
     scales: Floats  # the layout's, times exp(shift), and times any heavy tail's own
+    anchors: Floats  # where the quadratic models of monotone parts and of groups are taken
     tallies: Floats  # (pools, states): of the parts
     tuning: Array
     progress: Array  # one record
@@ -134,6 +143,13 @@ def pick(chances: Floats, rng: np.random.Generator) -> int:
         if left < 0:
             break
     return last
+
+
+@inner
+def accept(chain: Chain, deviance: float, rows: Rows) -> None:
+    chain.progress[0].deviance = deviance
+    copy(rows.trial_eta, rows.eta)
+    copy(rows.trial_gradient, rows.gradient)
 
 
 @inner

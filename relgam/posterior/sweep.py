@@ -1,7 +1,5 @@
 """One sweep of a chain, compiled whole, so that chains run side by side on threads."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from relgam.additive.layout import NONE
@@ -12,7 +10,7 @@ from relgam.posterior import glide as glides
 from relgam.posterior import variances
 from relgam.posterior.block import Block
 from relgam.posterior.glide import Glide
-from relgam.posterior.state import Chain, Posterior, Rows, copy
+from relgam.posterior.state import Chain, Phase, Posterior, Rows, accept, copy
 from relgam.runtime.arrays import Ints
 from relgam.runtime.jit import inner, outer
 from relgam.runtime.references import by_reference
@@ -23,13 +21,9 @@ TRADING = 0.3  # the chance that a visit also tries a trade with each twin
 RESTING = 0.3  # the chance that a part whose state stays leaves its coefficients to the glide
 VISITS_ACCEPTED, GLIDES_ACCEPTED = 0.6, 0.7  # the shares that the warm-up aims for
 LEARNING = 0.03  # the latest visit's share of a part's chance
+ANCHORING = 0.1  # likewise, of an anchor
 CLEAR_RISE = 2.0  # in the log-likelihood
 GLIDE_LENGTH, LONGEST_STRIDE, MOST_STRIDES = 1.5, 0.75, 8
-
-
-class Phase(NamedTuple):
-    is_adapting: bool
-    is_approaching: bool  # from a far start, so any better fit is welcome
 
 
 @outer
@@ -65,6 +59,9 @@ def sweep(
         log_evidence = algebra.weigh(posterior, chain, rows.gradient, rows.sums, block)
         if phase.is_adapting and not is_trade:
             tuning.chance += LEARNING * (1 - block.odds[0] - tuning.chance)
+        if posterior.prior.handicaps[leader, 0] > 0 and not is_trade:  # it is held in
+            odds = block.odds[0] * np.exp(posterior.prior.handicaps[leader, 0])
+            tuning.is_idle = rng.random() * (1 + odds) > 1
         if not blocks.choose(chain, block, rng):
             is_resting = not phase.is_approaching and rng.random() < RESTING
             if is_trade or is_resting or chain.states[leader] == 0:
@@ -83,10 +80,10 @@ def sweep(
             is_accepted = -rng.standard_exponential() < log_odds
             is_accepted |= phase.is_approaching and rise > CLEAR_RISE
             if phase.is_adapting and is_cautious and not is_trade:
-                tuning.caution = _adapted_caution(tuning.caution, is_accepted, phase)
+                tuning.caution = adapted_caution(tuning.caution, is_accepted, phase)
         blocks.settle(posterior, chain, block, is_accepted)
         if is_accepted:
-            _accept(chain, deviance, rows)
+            accept(chain, deviance, rows)
 
     # Then all the coefficients that are in glide together, by leapfrog steps.
     if not phase.is_approaching:
@@ -104,11 +101,11 @@ def sweep(
             glides.kick(posterior, chain, rows.trial_gradient, share * size, rows.sums, glide)
         log_odds -= glides.energy(chain, deviance, glide)
         if -rng.standard_exponential() < log_odds:
-            _accept(chain, deviance, rows)
+            accept(chain, deviance, rows)
         else:
             glides.turn_back(chain, glide)
         if phase.is_adapting:
-            now.stride = _adapted_stride(now.stride, log_odds)
+            now.stride = adapted_stride(now.stride, log_odds)
 
     # Last, the noise.
     if posterior.noise.degrees and (posterior.is_quadratic or not phase.is_approaching):
@@ -122,7 +119,9 @@ def _plan_visits(
     """Rows of a leader and its twin or NONE, in random order. The plan ignores the states."""
     count, twins = 0, posterior.overlaps.twins
     for number in range(len(chain.states)):
-        tuning = chain.tuning[number]
+        part, tuning = posterior.layout.parts[number], chain.tuning[number]
+        if part.is_positive or part.is_groups:  # they have moves of their own
+            continue
         pace = min(max(tuning.chance / SELDOM, SLOWEST_PACE, FEW_PARTS / len(chain.states)), 1.0)
         tuning.due += 1.0 if phase.is_approaching else pace
         if tuning.due < 1:
@@ -138,19 +137,12 @@ def _plan_visits(
 
 
 @inner
-def _accept(chain: Chain, deviance: float, rows: Rows) -> None:
-    chain.progress[0].deviance = deviance
-    copy(rows.trial_eta, rows.eta)
-    copy(rows.trial_gradient, rows.gradient)
-
-
-@inner
-def _adapted_caution(caution: float, is_accepted: bool, phase: Phase) -> float:
+def adapted_caution(caution: float, is_accepted: bool, phase: Phase) -> float:
     pace = 1.5 if phase.is_approaching else 0.3
     return min(max(caution * np.exp(pace * (VISITS_ACCEPTED - is_accepted)), 1.0), 1e8)
 
 
 @inner
-def _adapted_stride(stride: float, log_odds: float) -> float:
+def adapted_stride(stride: float, log_odds: float) -> float:
     chance = 0.0 if np.isnan(log_odds) else np.exp(min(log_odds, 0.0))
     return min(stride * np.exp(0.25 * (chance - GLIDES_ACCEPTED)), LONGEST_STRIDE)

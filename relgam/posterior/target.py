@@ -1,6 +1,6 @@
 """The posterior that every chain samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,17 +9,19 @@ from relgam.additive.backfit import Backfit
 from relgam.additive.layout import Layout
 from relgam.additive.model import diagonal_of
 from relgam.additive.noise import gradient_variances
+from relgam.additive.parts.rise import EXPECTED_RAMPS, Rises
 from relgam.families.base import Family, Information
 from relgam.families.response import Response
-from relgam.posterior.overlaps import coupling_of, find_overlaps, no_overlaps
+from relgam.posterior.overlaps import Scouted, coupling_of, find_overlaps, no_overlaps
 from relgam.posterior.state import Posterior, Prior
-from relgam.runtime.arrays import Floats
+from relgam.runtime.arrays import Bools, Floats
 from relgam.runtime.workers import Workers
 
 NOISE_PRIOR_ROWS, NOISE_PRIOR_SHARE = 2.0, 0.1  # of the pilot's variance
 OTHER_PRIOR_ROWS = 4.0  # likewise for another family's dispersion, at the pilot's own
 USUAL_EXCESS = 1.2  # a sandwich may be this many times the model's variance by chance
 STERNNESS = 1.5  # times the correction
+HELD = 100.0  # taken from the log odds of being out, for a part that must stay in
 FIRMNESS = 8.0  # with less, all the parts would drift to one variance together
 
 
@@ -29,23 +31,27 @@ class Target:
     response: Response
     counts: Floats  # the rows' weights in the likelihood
     posterior: Posterior
+    rises: list[Rises]  # the monotone parts, in order
 
     @classmethod
-    def of(cls, pilot: Backfit, chances: Floats | None, workers: Workers) -> "Target":
-        """Shaped by the pilot's working weights. The parts' ``chances`` give it joint moves."""
+    def of(
+        cls, pilot: Backfit, is_held: Bools, scouted: Scouted | None, workers: Workers
+    ) -> "Target":
+        """Shaped by the pilot's working weights. What was ``scouted`` gives it joint moves."""
         family, response = pilot.family, pilot.response
         layout = pilot.model.layout(pilot.weights, workers, has_diagonal_detail=False)
         information = Information(pilot.weights)
         if family.has_survival:
             information = family.information(response, pilot.eta, pilot.counts)
             _subtract_coupling(layout, information)
-            information = Information(pilot.weights, information.coupling)
+            information = replace(information, diagonal=pilot.weights)
         overlaps = no_overlaps(layout)
-        if chances is not None:
-            overlaps = find_overlaps(pilot, layout, information, chances, workers)
+        if scouted is not None:
+            overlaps = find_overlaps(pilot, layout, information, scouted, workers)
 
         variances, counts = pilot.prior()
         handicaps = _handicaps(pilot, layout, variances)
+        handicaps[is_held, 0] = HELD
         leeway = float(np.log(variances[2] / variances[1])) / 2
         beliefs = Prior(
             variances, counts, FIRMNESS, leeway, handicaps, prior.TAIL_SCALES, prior.TAIL_CHANCES
@@ -59,7 +65,8 @@ class Target:
             prior_degrees=rows, prior_squares=rows * share * pilot.dispersion
         )
         posterior = Posterior(layout, beliefs, overlaps, noise, family.is_quadratic)
-        return cls(family, response, pilot.counts, posterior)
+        rises = [batch for batch in pilot.model.batches if isinstance(batch, Rises)]
+        return cls(family, response, pilot.counts, posterior, rises)
 
 
 def _subtract_coupling(layout: Layout, information: Information) -> None:
@@ -86,4 +93,9 @@ def _handicaps(pilot: Backfit, layout: Layout, variances: Floats) -> Floats:
         actual = diagonal_of(pilot.model.layout(squares, Workers(), has_diagonal_detail=False))
         excess = (actual / np.maximum(expected, 1e-100) - USUAL_EXCESS) * known / (1 + known)
         handicaps = np.maximum(handicaps, np.add.reduceat(excess, layout.parts["first"], axis=1).T)
+    # Few of a monotone part's functions are in at a time.
+    parts = layout.parts
+    handicaps *= np.where(parts["is_positive"], (EXPECTED_RAMPS / parts["width"]).clip(max=1), 1)[
+        :, None
+    ]
     return np.ascontiguousarray(STERNNESS * handicaps)

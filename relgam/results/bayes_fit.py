@@ -43,12 +43,20 @@ class BayesRGAMFit(TrainingFields):
     dispersion : float
         The posterior mean of the factor on the family's variance, for a row of weight 1: for a
         continuous outcome, the noise variance. It is 1 for single binary outcomes and for Cox.
+    group_sd : float or None
+        With `groups`, the posterior mean of the sd between their effects, on the link's scale.
+    confounders : list of str
+        The features that predict one in `always`, and so were adjusted for in every draw.
     """
 
     def __init__(self, state: PosteriorState) -> None:
         super().__init__(state.training, state.baseline)
         self._state, self._reading = state, PosteriorReading(state)
         self.dispersion: float = float(state.dispersions.mean())
+        self.group_sd: float | None = (
+            None if state.groups is None else state.unit * float(state.groups.sds.mean())
+        )
+        self.confounders: list[str] = [self.feature_names[j] for j in state.confounders]
         self.chains: int = state.chains
         self.draws: int = len(state.constants) // state.chains
         self.r_hat: float = state.convergence.r_hat
@@ -62,7 +70,8 @@ class BayesRGAMFit(TrainingFields):
 
         `probability` is that it is in the model, and `bend_probability` that it bends. `kind` is
         "nonlinear" if it bends in most draws, else "linear" if it is in most, else "zero".
-        `importance` is the sd of its posterior mean term on the training rows.
+        `importance` is the sd of its posterior mean term on the training rows. One of the
+        `confounders` is in every draw, and its `probability` is that it would be by itself.
         """
         import pandas as pd
 
@@ -92,6 +101,25 @@ class BayesRGAMFit(TrainingFields):
         names = [tuple(self._reading.names[j] for j in own.features) for own in found]
         chances = np.array([own.probability for own in found])
         return pd.DataFrame({"features": pd.Series(names, dtype=object), "probability": chances})
+
+    def group_effects(self, level: float = 0.95) -> pd.DataFrame:
+        """What each of the `groups` adds to the link, given the features.
+
+        A small group's effect is drawn towards 0, which is the effect of a new group.
+
+        Returns
+        -------
+        DataFrame with `estimate`, `lower` and `upper`, indexed by the groups' labels
+        """
+        import pandas as pd
+
+        groups, level = self._state.groups, _check_level(level)
+        if groups is None:
+            raise ValueError("this fit has no groups; pass groups= to bayes_rgam")
+        blocks = row_blocks(len(groups.labels), len(groups.sds))
+        found = [mean_and_interval(groups.draws[own].astype(np.float64), level) for own in blocks]
+        index = pd.Index(groups.labels, name="group")
+        return pd.DataFrame(self._state.unit * np.vstack(found), columns=INTERVAL, index=index)
 
     def band(
         self, x: Any, j: int | str, level: float = 0.95, *, detail: bool = True
@@ -129,12 +157,17 @@ class BayesRGAMFit(TrainingFields):
         )
         return pd.DataFrame(found, columns=INTERVAL, index=index)
 
-    def predict(self, xnew: Any, type: str = "link", newoffset: Any = None) -> Any:
-        """The posterior mean, for each `type` of `RGAMFit.predict`. A Cox link is centred."""
+    def predict(
+        self, xnew: Any, type: str = "link", newoffset: Any = None, *, groups: Any = None
+    ) -> Any:
+        """The posterior mean, for each `type` of `RGAMFit.predict`. A Cox link is centred.
+
+        `groups` is each row's label, or one for all. Without it, or for a new or missing label,
+        the group's effect is 0. If the fit has groups, "terms" has their effects as `group`.
+        """
         prediction.check_type(self._state.training, type)
-        if type == "terms":
-            return prediction.terms_table(self._reading, xnew, newoffset)
-        return NewRows(self._reading, xnew, newoffset).mean(type)
+        rows = NewRows(self._reading, xnew, newoffset, groups)
+        return rows.terms() if type == "terms" else rows.mean(type)
 
     def predict_interval(
         self,
@@ -144,6 +177,7 @@ class BayesRGAMFit(TrainingFields):
         newoffset: Any = None,
         *,
         weights: Any = None,
+        groups: Any = None,
     ) -> pd.DataFrame:
         """An interval for each new row. It is wider at a new level, or at an unexpected gap.
 
@@ -155,6 +189,9 @@ class BayesRGAMFit(TrainingFields):
         weights : float or array of shape (rows,), optional
             For "observation", the new rows' precisions, 1 by default: with a weight of 40 the
             interval is for a mean of 40 observations, or for a rate over an exposure of 40.
+        groups : label or array of shape (rows,), optional
+            As in `predict`. In a new group, an observation's interval includes the spread between
+            groups, and the other intervals are for a group whose effect is 0.
 
         Returns
         -------
@@ -170,14 +207,21 @@ class BayesRGAMFit(TrainingFields):
             *["risk"] * family.has_survival,
         ]
         scalars.choice(type, f"type for family={family.name!r}", kinds)
-        found = NewRows(self._reading, xnew, newoffset).interval(type, _check_level(level), weights)
+        rows = NewRows(self._reading, xnew, newoffset, groups)
+        found = rows.interval(type, _check_level(level), weights)
         return pd.DataFrame(found, columns=INTERVAL, index=prediction.row_index(xnew))
 
     def predict_survival(
-        self, xnew: Any, times: Any = None, newoffset: Any = None, *, strata: Any = None
+        self,
+        xnew: Any,
+        times: Any = None,
+        newoffset: Any = None,
+        *,
+        strata: Any = None,
+        groups: Any = None,
     ) -> Floats:
         """Cox: the posterior mean of survival, of shape (rows, times), as on `RGAMFit`."""
-        return NewRows(self._reading, xnew, newoffset).survival(xnew, times, strata)
+        return NewRows(self._reading, xnew, newoffset, groups).survival(xnew, times, strata)
 
     def contrasts(self, values: Any = None, level: float = 0.95) -> pd.DataFrame:
         """As `RGAMFit.contrasts`, for the features that are in most draws, with intervals.
@@ -221,7 +265,7 @@ class BayesRGAMFit(TrainingFields):
         heading.append(
             f"R-hat at most {self.r_hat:.2f}; effective sample size at least {self.ess:,.0f}"
         )
-        heading += tables.posterior_notes(reading)
+        heading += tables.group_notes(state) + tables.posterior_notes(reading)
         shown = np.lexsort((-reading.importances, -reading.probabilities.round(2)))[:MOST_PRINTED]
         if len(shown) < self.p:
             heading.append(f"The {len(shown)} likeliest features; effects() has them all")

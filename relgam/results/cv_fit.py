@@ -12,6 +12,7 @@ from relgam.model.state import CVState
 from relgam.results import tables
 from relgam.results.rgam_fit import RGAMFit
 from relgam.runtime.arrays import Array, Floats, Ints
+from relgam.runtime.errors import counted
 from relgam.storage import archive
 
 if TYPE_CHECKING:
@@ -220,8 +221,8 @@ class CVRGAMFit:
         kept_at_best, kept = self.nzero_feat[self._indices]
         if kept_at_best and not kept:
             heading.append(
-                f"lambda_1se, the default s, keeps nothing, but lambda_min keeps {kept_at_best} "
-                'feature(s); pass s="lambda_min" to see them'
+                "lambda_1se, the default s, keeps nothing, but lambda_min keeps "
+                f'{counted(kept_at_best, "feature")}; pass s="lambda_min" to see that model'
             )
         columns: dict[str, Array] = {
             "Lambda": self.lambda_,

@@ -24,7 +24,7 @@ class PathFields(TrainingFields):
         self.dev_ratio: Floats = state.dev_ratio.copy()
         self.step1_nz: Ints = state.step1_nz.copy()
         curves = state.catalog.inputs[: state.catalog.curves, 0]
-        self.init_nz: Ints = state.model.basis.linear.feature[curves]
+        self.init_nz: Ints = np.unique(state.model.basis.linear.feature[curves])
         self.foldid: Array = state.folds.foldid
 
     @cached_property
@@ -33,7 +33,7 @@ class PathFields(TrainingFields):
 
     @cached_property
     def _selected(self) -> tuple[Bools, Bools]:
-        return self._path.selected()
+        return self._path.selected(self._state.training.schema.knowledge.always)
 
     @cached_property
     def a0(self) -> Floats:

@@ -85,7 +85,9 @@ class RGAMFit(PathFields):
         """
         prediction.check_type(self._state.training, type)
         if type == "terms":
-            return prediction.terms_table(reading_at(self._state, None, s, blend), xnew, newoffset)
+            return prediction.predict_terms(
+                reading_at(self._state, None, s, blend), xnew, newoffset
+            )
         at = coefficients_at(self._state, s, blend)
         values = prediction.predict(self._state, at, xnew, type, newoffset)
         return values[:, 0] if s is not None and np.ndim(s) == 0 else values
@@ -165,6 +167,9 @@ class RGAMFit(PathFields):
         two. Each level is set against the commonest, and a missing number against the median.
         In an interaction, the other feature stays at its median or commonest level.
 
+        The lasso shrinks these effects towards 0, and the printed table says so. `always` leaves a
+        feature's line or levels unshrunk, and `relax=True` with `blend=0` refits them all.
+
         Parameters
         ----------
         values : dict, optional
@@ -177,8 +182,9 @@ class RGAMFit(PathFields):
         """
         from relgam.results.contrast_table import contrast_table
 
-        found = contrasts.compare(reading_at(self._state, None, s, blend), values)
-        return contrast_table(found, self._state.training.family)
+        reading = reading_at(self._state, None, s, blend)
+        found, notes = contrasts.compare(reading, values), tables.shrinkage_notes(reading)
+        return contrast_table(found, self._state.training.family, None, notes)
 
     def plot(
         self,

@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from relgam.families.poisson import CLEAR_DISPERSION
+from relgam.inputs.schema import Schema
+from relgam.model.catalog import distinct
 from relgam.model.coefficients import Coefficients
-from relgam.model.posterior import FIRM_FEATURE, PosteriorReading
+from relgam.model.intervals import mean_and_interval
+from relgam.model.posterior import FIRM_FEATURE, PosteriorReading, PosteriorState
 from relgam.model.reading import PathReading
 from relgam.model.state import FitState
 from relgam.model.training import Training
 from relgam.runtime.arrays import Array, Floats
-from relgam.runtime.errors import listing
+from relgam.runtime.errors import counted, listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +41,8 @@ def beta(state: FitState, at: Coefficients) -> Floats:
 def coefficient_table(state: FitState, at: Coefficients) -> pd.DataFrame:
     import pandas as pd
 
-    names = ["(Intercept)", *state.catalog.row_names(state.training.schema, at.basis.linear)]
+    names = state.catalog.row_names(state.training.schema, at.basis.linear)
+    names = distinct(["(Intercept)", *names], [True] + [False] * len(names))
     return pd.DataFrame(np.vstack([intercepts(state, at), beta(state, at)]), index=names)
 
 
@@ -55,10 +59,10 @@ def effects_table(reading: PathReading) -> pd.DataFrame:
     linear_coef[categories] = np.where(reading.importances[categories] > 0, np.nan, 0.0)
 
     df = np.full(len(terms.names), np.nan)
-    built = np.arange(len(at.basis.linear_used), len(at.basis))
+    built = np.flatnonzero(~at.basis.is_linear)
     for column in built[np.argsort(np.abs(at.coefs[built, 0]))]:  # the largest is written last
         nonlinear_coef[terms.of_column[column]] = values[state.catalog.rows[column]]
-        if at.coefs[column, 0] and (own := state.built_df[column - built[0]]):
+        if at.coefs[column, 0] and (own := state.built_df[column - len(at.basis.linear_used)]):
             df[terms.of_column[column]] = own
     columns = {
         "kind": reading.kinds,
@@ -75,14 +79,24 @@ def data_heading(kind: str, training: Training, settings: str) -> list[str]:
     schema, outcome = training.schema, training.family.description
     outcome += f" (event {training.classes[1]!r})" if training.classes else ""
     outcome += f" in {len(training.strata)} strata" if training.strata else ""
-    lines = [f"{kind}: {outcome}, {len(schema)} features, {settings}"]
+    lines = [f"{kind}: {outcome}, {counted(len(schema), 'feature')}, {settings}"]
+    lines += _knowledge_lines(schema)
     if schema.gaps.any():
         gapped = np.argsort(-schema.gaps, kind="stable")[: np.count_nonzero(schema.gaps)]
         counts = listing((f"{schema.names[j]} {schema.gaps[j]:,}" for j in gapped), 4)
         lines.append(
-            f"Missing values: {schema.gaps.sum():,} in {len(gapped)} feature(s) ({counts})"
+            f"Missing values: {schema.gaps.sum():,} in {counted(len(gapped), 'feature')} ({counts})"
         )
     return lines
+
+
+def _knowledge_lines(schema: Schema) -> list[str]:
+    known = schema.knowledge
+    always = listing(schema.names[j] for j in np.flatnonzero(known.always))
+    shapes = listing(
+        f"{schema.names[j]} {known.describe(j)}" for j in known.is_shaped.nonzero()[0].tolist()
+    )
+    return [f"{what}: {text}" for what, text in (("Always in", always), ("Shapes", shapes)) if text]
 
 
 def path_heading(kind: str, state: FitState, candidates: int = 1) -> list[str]:
@@ -114,6 +128,16 @@ def dispersion_notes(family: str, dispersion: float) -> list[str]:
     return []
 
 
+def group_notes(state: PosteriorState) -> list[str]:
+    if state.groups is None:
+        return []
+    [(sd, lower, upper)] = mean_and_interval(state.unit * state.groups.sds[None], 0.95)
+    return [
+        f"A random intercept for {len(state.groups.labels):,} groups, with an sd of {sd:.3g} "
+        f"(95% interval {lower:.3g} to {upper:.3g})"
+    ]
+
+
 def posterior_notes(reading: PosteriorReading) -> list[str]:
     """What the features' own probabilities and bands do not tell."""
     notes = [
@@ -123,6 +147,12 @@ def posterior_notes(reading: PosteriorReading) -> list[str]:
     ]
     if len(reading.shared_sets) > MOST_SETS_PRINTED:
         notes.append(f"feature_sets() has all {len(reading.shared_sets)} such sets")
+    if len(confounders := reading.state.confounders):
+        always = np.flatnonzero(reading.training.schema.knowledge.always)
+        treated, adjusted = (
+            listing(reading.names[j] for j in own) for own in (always, confounders)
+        )
+        notes.append(f"Every draw is adjusted for what predicts {treated}: {adjusted}")
     if reading.has_doubtful_band.any():
         notes.append(
             "Among so many features, do not trust the band of one with a probability of "
@@ -131,12 +161,33 @@ def posterior_notes(reading: PosteriorReading) -> list[str]:
     return notes
 
 
+def shrinkage_notes(reading: PathReading) -> list[str]:
+    """For a path's contrasts."""
+    schema = reading.training.schema
+    free = [schema.names[j] for j in np.flatnonzero(schema.knowledge.always)]
+    if reading.lambda_ == 0:
+        return ["At lambda 0 the effects are unshrunk; bayes_rgam gives intervals"]
+    if reading.is_refitted:
+        return [
+            "The effects are unshrunk, but the same rows chose the features and their curves, "
+            "which flatters them;",
+            "bayes_rgam gives intervals",
+        ]
+    return [
+        "The effects are shrunk towards 0 by the lasso"
+        + f", except for the lines and levels of {listing(free)}" * bool(free),
+        "For unshrunk ones, name features in always=, or use relax=True with blend=0; "
+        "bayes_rgam gives intervals",
+    ]
+
+
 def _settings_text(state: FitState, is_chosen: bool) -> str:
     text = f"gamma {state.gamma:g}" + f", df {state.df:g}" * (state.nl_maker != "adaptive")
     text += f", nl_maker {state.nl_maker}" * (state.nl_maker != "spline" or is_chosen)
     text += f", relaxed with blend {state.blend:g}" if state.model.is_relaxed else ""
     kinds = state.terms.joint_kinds
-    return text + "".join(f", {kinds.count(kind)} {kind} term(s)" for kind in dict.fromkeys(kinds))
+    counts = (counted(kinds.count(kind), f"{kind} term") for kind in dict.fromkeys(kinds))
+    return ", ".join([text, *counts])
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Iterable
 from types import FrameType
+from typing import SupportsInt
 
 
 class RGAMWarning(UserWarning):
@@ -17,6 +18,15 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("relgam."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RGAMWarning, stacklevel=level)
+
+
+def counted(count: SupportsInt, noun: str) -> str:
+    """Such as "1 row" or "2,000 rows"."""
+    return f"{int(count):,} {plural(count, noun)}"
+
+
+def plural(count: SupportsInt, noun: str) -> str:
+    return noun if int(count) == 1 else noun + "s"
 
 
 def listing(items: Iterable[object], limit: int = 6) -> str:

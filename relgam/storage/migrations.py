@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from relgam.features.knowledge import Knowledge
 from relgam.model.spreads import LEVELS
 from relgam.runtime.arrays import Array, Floats
 
@@ -99,18 +100,31 @@ def _quantile_shares(bars: Array) -> Floats:
 
 
 def _from_2(state: Node, kind: str, arrays: Arrays) -> None:
+    if kind == "estimator":
+        state = state["fit"] or state["cv_fit"]
+    _schema_from_2(state.get("fit", state)["training"]["schema"], arrays)
     if kind == "bayes_rgam":
         state["stand_ins"] = arrays.add(np.zeros((0, 2), np.int64))
         state["convergence"].pop("worst")
         state["convergence"]["unsettled"] = []
+        state["confounders"], state["groups"] = arrays.add(np.arange(0)), None
+        pieces = state["pieces"]
+        pieces["is_idle"] = arrays.add(np.zeros(len(arrays.peek(pieces["draws"])), dtype=bool))
         return
-    if kind == "estimator":
-        state = state["fit"] or state["cv_fit"]
     for block in state.get("fit", state)["model"]["basis"]["built"]:
         if (shapes := block["shapes"])["label"] == "a":  # its detail is part of its curve
             count = len(arrays.peek(shapes["counts"]))
             shapes["ties"], shapes["tie_effects"] = map(arrays.add, np.zeros((2, count, 0)))
             shapes["tie_counts"] = arrays.add(np.zeros(count, np.int64))
+
+
+def _schema_from_2(schema: Node, arrays: Arrays) -> None:
+    """Text was sorted, so levels in any other order were listed by the user."""
+    is_listed = [levels != sorted(levels) for levels in schema["levels"]]
+    schema["has_own_order"] = arrays.add(np.array(is_listed, dtype=bool))
+    nothing = vars(Knowledge.none(len(is_listed)))
+    schema["knowledge"] = {name: arrays.add(array) for name, array in nothing.items()}
+    schema["ladders"] = [[] for _ in is_listed]
 
 
 # From each format version to the next.

@@ -18,7 +18,7 @@ from relgam.model.state import Curve, CVState, FitState, best_first
 from relgam.results.cv_fit import CVRGAMFit
 from relgam.runtime.arrays import Floats, row_blocks
 from relgam.runtime.dispatch import dispatch
-from relgam.runtime.errors import quoted, warn
+from relgam.runtime.errors import counted, quoted, warn
 from relgam.runtime.progress import Progress
 from relgam.steps import Candidates, FinalFit, fit_final_lasso
 from relgam.tuning.all_rows import Fit, fit_all_rows
@@ -171,7 +171,8 @@ class _Search:
         deviance = np.sum([score.deviances[f][b] for score in scores], axis=0)
         null = sum(score.null_deviance for score in scores)
         explained = 1 - np.minimum(deviance, 1e100 * null) / null if null > 0 else 0 * lambdas
-        sizes = np.logical_or(*final.model.at(lambdas, blend).selected()).sum(axis=1)
+        always = self.job.data.schema.knowledge.always
+        sizes = np.logical_or(*final.model.at(lambdas, blend).selected(always)).sum(axis=1)
         setting = (final.gamma, candidates.df, blend, candidates.nl_maker)
         return Curve(*setting, lambdas, cvm, cvse, sizes, explained)
 
@@ -180,8 +181,8 @@ class _Search:
     ) -> None:
         if stopped := [score.stopped for score in scores if score.stopped]:
             warn(
-                f"the lasso path stopped early in {len(stopped)} fold(s), because {stopped[0]}; "
-                "their last solutions stand in at the smaller lambdas"
+                f"the lasso path stopped early in {counted(len(stopped), 'fold')}, because "
+                f"{stopped[0]}; the last solutions stand in at the smaller lambdas"
             )
         settings, totals = self.settings, np.array([score.totals[f][b] for score in scores])
         is_own = settings.lambdas is not None or (

@@ -9,7 +9,7 @@ from relgam.features.linear import NUMBER
 from relgam.inputs.observations import Data, Observations
 from relgam.model.coefficients import Coefficients
 from relgam.runtime.arrays import Floats
-from relgam.runtime.errors import listing, warn
+from relgam.runtime.errors import counted, listing, warn
 
 MOST_ROWS = 5
 COSTLY = 5.0  # times the mean loss of the fold's other rows
@@ -87,6 +87,11 @@ def warn_of_wild_rows(
     return None
 
 
+def _deciding(blamed: list[Suspect]) -> str:
+    verb = "is" if len(blamed) == 1 else "are"
+    return f"{counted(len(blamed), 'held-out row')} {verb} enough to decide the choice of lambda"
+
+
 def _warn_of_x(observations: Observations, blamed: list[Suspect]) -> None:
     data = observations.data
     places = listing(
@@ -96,7 +101,7 @@ def _warn_of_x(observations: Observations, blamed: list[Suspect]) -> None:
         if s.feature is not None
     )
     warn(
-        f"{len(blamed)} held-out row(s) decide the choice of lambda: {places}; correct such "
+        f"{_deciding(blamed)}: {places}; correct such "
         "values or set them to NaN, transform the column, or use nl_maker='auto'"
     )
 
@@ -104,6 +109,6 @@ def _warn_of_x(observations: Observations, blamed: list[Suspect]) -> None:
 def _warn_of_y(observations: Observations, blamed: list[Suspect]) -> None:
     rows = listing(observations.describe_row(suspect.row) for suspect in blamed)
     warn(
-        f"{len(blamed)} held-out row(s) decide the choice of lambda: y in row {rows} makes most "
+        f"{_deciding(blamed)}: y in row {rows} makes most "
         "of the loss; correct such values, transform y, or choose a family with a longer tail"
     )

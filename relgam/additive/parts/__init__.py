@@ -2,9 +2,10 @@
 
 from relgam.additive.parts.base import Piece
 from relgam.additive.parts.curve import CurvePiece
+from relgam.additive.parts.cycle import CyclePiece
 from relgam.additive.parts.detail import BinnedDetailPiece, DetailPiece
 from relgam.additive.parts.levels import LevelsPiece
-from relgam.additive.parts.line import LinePiece
+from relgam.additive.parts.line import EndlessLinePiece, LinePiece
 
 # A kind's place here is its number in model files, so new kinds go at the end.
 PIECES: tuple[type[Piece], ...] = (
@@ -13,4 +14,6 @@ PIECES: tuple[type[Piece], ...] = (
     BinnedDetailPiece,
     LevelsPiece,
     DetailPiece,
+    EndlessLinePiece,
+    CyclePiece,
 )

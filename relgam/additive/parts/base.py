@@ -13,7 +13,7 @@ import numpy as np
 
 from relgam.additive.prior import Pool
 from relgam.features.linear import GAP, LinearColumns
-from relgam.runtime.arrays import Array, Floats, Ints
+from relgam.runtime.arrays import Array, Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +23,14 @@ class Piece(ABC):
     bends: ClassVar[bool] = False
     has_table: ClassVar[bool] = False
     is_detail: ClassVar[bool] = False
+    is_endless: ClassVar[bool] = False  # its column is not held near the training range
 
     column: int  # prepared; for levels, the first
     draws: Ints
     coefs: Array  # (draws, 1 + functions); the first is a slope, or else as the kind says
     knots: Floats = field(default_factory=lambda: np.zeros(0))
     table: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (functions, knots)
+    is_idle: Bools | None = None  # in each of its draws: it is in only as a confounder
 
     @abstractmethod
     def at(self, linear: LinearColumns, values: Floats, coefs: Floats) -> Floats:
@@ -45,7 +47,8 @@ class Piece(ABC):
         """Its column, held near the training range, and 0 at a gap."""
         column = np.array([self.column])
         z = np.nan_to_num(linear.standardized(values[:, None].copy(), column)[:, 0])
-        return z if linear.level[self.column] == GAP else z.clip(*linear.take(column).limits(True))
+        is_held = linear.level[self.column] != GAP and not self.is_endless
+        return z.clip(*linear.take(column).limits(is_held))
 
     def between_knots(self, z: Floats, heights: Floats) -> Floats:
         """Straight between the knots' (knots, draws) heights, and flat beyond them."""
@@ -62,6 +65,7 @@ class Batch(ABC):
     pool: ClassVar[Pool]  # the parts of a pool share their mixing weights
     pool_with_line: ClassVar[Pool | None] = None  # if that changes when its column's line is in
     has_heavy_tails: ClassVar[bool] = False
+    is_positive: ClassVar[bool] = False  # no coefficient is under 0
 
     columns: Ints
     scales: Floats  # (parts, functions): multiply the prior variance
@@ -69,9 +73,10 @@ class Batch(ABC):
     codes: Array | None = None  # (parts, rows)
     # (parts, functions, bins). Without it, function m is 1 at code m; the last code adds nothing.
     tables: Floats | None = None
+    is_always: Bools | None = None  # it has no spike, and the widest slab
 
     @abstractmethod
-    def piece(self, k: int, draws: Ints, coefs: Floats) -> Piece | None:
+    def pieces(self, k: int, draws: Ints, coefs: Floats) -> list[Piece]:
         """Part k's stored form, from its (draws, functions) coefficients."""
 
     def start(self, lasso: Floats) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relgam.additive.parts.base import Batch
+from relgam.additive.parts.base import Batch, Piece
 from relgam.additive.prior import Pool
 from relgam.runtime.arrays import Floats, Ints
 
@@ -19,5 +19,6 @@ class Constant(Batch):
     def alone(cls) -> "Constant":
         return cls(columns=np.full(1, -1), scales=np.full((1, 1), FLAT))
 
-    def piece(self, k: int, draws: Ints, coefs: Floats) -> None:
+    def pieces(self, k: int, draws: Ints, coefs: Floats) -> list[Piece]:
         """A fit keeps each draw's mean link instead."""
+        return []

@@ -88,9 +88,8 @@ class Curves(Batch):
         slopes = (coefs * self.slopes).sum(axis=1, keepdims=True)
         return (coefs[:, None] @ self.tables)[:, 0] + slopes * self.places
 
-    def piece(self, k: int, draws: Ints, coefs: Floats) -> Piece:
+    def pieces(self, k: int, draws: Ints, coefs: Floats) -> list[Piece]:
         own = slice(self.counts[k])
         with_slope = np.column_stack([coefs @ self.slopes[k], coefs])
-        return CurvePiece(
-            int(self.columns[k]), draws, with_slope, self.places[k, own], self.tables[k, :, own]
-        )
+        knots, table = self.places[k, own], self.tables[k, :, own]
+        return [CurvePiece(int(self.columns[k]), draws, with_slope, knots, table)]

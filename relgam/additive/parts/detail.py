@@ -62,9 +62,9 @@ class Details(Batch):
     values: Floats  # (parts, functions): the tied ones, as z
     shares: Floats  # of the rows, at each
 
-    def piece(self, k: int, draws: Ints, coefs: Floats) -> Piece:
+    def pieces(self, k: int, draws: Ints, coefs: Floats) -> list[Piece]:
         centred = np.column_stack([-coefs @ self.shares[k], coefs])
-        return DetailPiece(int(self.columns[k]), draws, centred, self.values[k])
+        return [DetailPiece(int(self.columns[k]), draws, centred, self.values[k])]
 
 
 def spike_heights(means: Floats, precisions: Floats) -> Floats:

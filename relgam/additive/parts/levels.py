@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relgam.additive.parts.base import Batch, Piece
-from relgam.additive.prior import Pool
+from relgam.additive.prior import WIDE, Pool
 from relgam.features.linear import LinearColumns
 from relgam.features.shapes import Sample
 from relgam.runtime.arrays import Floats, Ints
@@ -44,9 +44,11 @@ class Levels(Batch):
         for level, column in enumerate(own):
             codes[0, sample.z[:, column] > 0] = level
         widening = max(sample.response.size / ROWS_FOR_WIDENING, 1.0)
+        scale, is_always = widening if len(own) <= FEW_LEVELS else 1.0, sample.knowledge.always
         return cls(
             columns=own[:1],
-            scales=np.full((1, len(own)), widening if len(own) <= FEW_LEVELS else 1.0),
+            scales=np.full((1, len(own)), 2 * WIDE if is_always[feature] else scale),
+            is_always=is_always[[feature]],
             codes=codes,
             shares=linear.centre[None, own],
             sds=linear.scale[None, own],
@@ -56,6 +58,6 @@ class Levels(Batch):
         own = self.columns[:, None] + np.arange(self.sds.shape[1])
         return lasso[own] / np.where(self.sds > 0, self.sds, 1)
 
-    def piece(self, k: int, draws: Ints, coefs: Floats) -> Piece:
+    def pieces(self, k: int, draws: Ints, coefs: Floats) -> list[Piece]:
         centred = coefs - (coefs @ self.shares[k])[:, None]
-        return LevelsPiece(int(self.columns[k]), draws, np.pad(centred, [(0, 0), (1, 0)]))
+        return [LevelsPiece(int(self.columns[k]), draws, np.pad(centred, [(0, 0), (1, 0)]))]

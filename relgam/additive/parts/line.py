@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from relgam.additive.parts.base import Batch, Piece
-from relgam.additive.prior import Pool
+from relgam.additive.prior import WIDE, Pool
 from relgam.features.linear import NUMBER, LinearColumns
-from relgam.runtime.arrays import Floats, Ints
+from relgam.features.shapes import Sample
+from relgam.runtime.arrays import Bools, Floats, Ints
 
 RARE_SD = 0.25  # of an indicator: that of about 7% of the rows
 
@@ -20,20 +21,36 @@ class LinePiece(Piece):
         return self.reads_a_number(linear) and self.coefs.shape[1] == 1
 
 
+class EndlessLinePiece(LinePiece):
+    """Of a feature that is known to be linear."""
+
+    is_endless = True
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Lines(Batch):
     pool = Pool.LINES
 
+    is_straight: Bools
+
     @classmethod
-    def of(cls, linear: LinearColumns, columns: Ints) -> "Lines":
-        scales = rarity(linear)[columns, None] ** -2.0
-        return cls(columns=columns, scales=scales, slopes=np.ones_like(scales))
+    def of(cls, sample: Sample, columns: Ints) -> "Lines":
+        known, features = sample.knowledge, sample.linear.feature[columns]
+        scales = rarity(sample.linear)[columns] ** -2.0 * np.where(known.always[features], WIDE, 1)
+        return cls(
+            columns=columns,
+            scales=scales[:, None],
+            slopes=np.ones((len(columns), 1)),
+            is_always=known.always[features],
+            is_straight=known.is_straight[features],
+        )
 
     def start(self, lasso: Floats) -> Floats:
         return lasso[self.columns, None]
 
-    def piece(self, k: int, draws: Ints, coefs: Floats) -> Piece:
-        return LinePiece(int(self.columns[k]), draws, coefs)
+    def pieces(self, k: int, draws: Ints, coefs: Floats) -> list[Piece]:
+        kind = EndlessLinePiece if self.is_straight[k] else LinePiece
+        return [kind(int(self.columns[k]), draws, coefs)]
 
 
 def rarity(linear: LinearColumns) -> Floats:

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from relgam.runtime.arrays import Floats
+from relgam.runtime.arrays import Floats, Ints
 
 UNBOUNDED = 9.9e35
 
@@ -26,6 +26,7 @@ class Call:
     weights: Floats
     offset: Floats
     penalty: Floats  # with a mean of 1
+    signs: Ints  # that the coefficients may take, or 0
     lambdas: Floats  # ignored, but for their number, when ratio < 1
     ratio: float
     covariance_updates: bool
@@ -36,7 +37,8 @@ class Call:
         width, count = self.x.shape[1], len(self.lambdas)
         self.excluded = np.zeros(1, dtype=np.int32)
         self.bounds = np.empty((2, width), order="F")
-        self.bounds[0], self.bounds[1] = -UNBOUNDED, UNBOUNDED
+        self.bounds[0] = np.where(self.signs > 0, 0.0, -UNBOUNDED)
+        self.bounds[1] = np.where(self.signs < 0, 0.0, UNBOUNDED)
         self.intercepts = np.zeros(count)
         self.coefs = np.zeros((width, count), order="F")  # rows in order of entry
         self.entry_order: NDArray[np.int32] = np.zeros(width, dtype=np.int32)  # from 1

@@ -135,6 +135,7 @@ def _call(
         weights=response.shares.copy(),
         offset=offset,
         penalty=penalty,
+        signs=0 * columns if problem.signs is None else problem.signs[columns],
         lambdas=lambdas,
         ratio=ratio,
         covariance_updates=len(columns) < COVARIANCE_UPDATES_BELOW,

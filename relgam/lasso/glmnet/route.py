@@ -10,7 +10,7 @@ from relgam.lasso.glmnet.square_root import Reduction
 from relgam.lasso.path import AutoLambdas, Lambdas, Path
 from relgam.lasso.problem import Problem
 from relgam.lasso.route import Fold, Lasso
-from relgam.runtime.arrays import Floats
+from relgam.runtime.arrays import Bools, Floats
 from relgam.runtime.caching import cached_property
 
 NO_GRADIENT = 1e-12
@@ -71,14 +71,19 @@ class GlmnetRoute:
             free = free[np.ptp(problem.design.copy_columns(free), axis=0) > 0]
         if not len(free):
             return null
-        largest = problem.largest_gradient(null.link(problem.design))[free].max()
+        if not (largest := problem.largest_gradient(null.link(problem.design))[free].max()):
+            return null
         lambdas = np.append(WARM_UP.starting_at(largest), 0.0)
         path = core.solve(problem, free, np.ones(len(self.penalty)), lambdas)
+        if len(path) == len(lambdas) and not np.isfinite(self.penalty[self.penalty > 0]).any():
+            path = self._sharpened(path, np.ones(len(self.penalty)))  # it is the whole answer
         return path.take([-1]) if len(path) else null
 
     @cached_property
     def _entry_lambda(self) -> Floats:
-        problem = self.reduced
+        return self._entry_lambda_in(self.reduced)
+
+    def _entry_lambda_in(self, problem: Problem) -> Floats:
         link = self._start.link(problem.design)
         gradient = problem.largest_gradient(link)
         # A column that is constant in these rows still has a gradient of rounding size.
@@ -92,10 +97,20 @@ class GlmnetRoute:
             return start
         if not lambdas.ends_early:
             return self._given_path(lambdas.starting_at(largest))
+        if (barred := self._barred_columns()).any():
+            # The core would start at their lambda, see no gain, and end the path at once.
+            others = self.lasso.with_penalty(np.where(barred, np.inf, self.penalty))
+            return self._given_path(GlmnetRoute(others).path(lambdas).lambdas)
         path = self._solve(lambdas)
         if path.stopped and lambdas.step < WIDEST_STEP:
             return self._given_path(lambdas.starting_at(largest))
         return path if len(path) > 1 else replace(start, stopped=path.stopped)
+
+    def _barred_columns(self) -> Bools:
+        """Those that would enter first, but for their signs."""
+        if self.problem.signs is None:
+            return np.zeros(0, dtype=bool)
+        return self._entry_lambda_in(replace(self.reduced, signs=None)) > self.largest_lambda
 
     def _given_path(self, lambdas: Floats) -> Path:
         if self.largest_lambda == 0:
@@ -104,7 +119,7 @@ class GlmnetRoute:
         path = self._solve(visited)
         if len(path) == len(visited):
             if lambdas[-1] == 0 or path.dev_ratio[-1] > NEARLY_EXACT:
-                path = self._sharpened(path)
+                path = self._sharpened(path, self.penalty)
             return path if len(path) == len(lambdas) else path.take(np.isin(visited, lambdas))
 
         stopped = path.stopped or "the fit became perfect"
@@ -121,13 +136,13 @@ class GlmnetRoute:
             return working_set.solve(problem, self.penalty, lambdas, entry, self.workers)
         return core.solve(problem, columns, self.penalty, lambdas)
 
-    def _sharpened(self, path: Path) -> Path:
+    def _sharpened(self, path: Path, penalty: Floats) -> Path:
         """The usual threshold is too coarse for a nearly exact fit, and for lambda 0."""
         columns = np.flatnonzero(np.isfinite(self.penalty))
         separable = self.problem.family.is_separable and path.dev_ratio[-1] > NEARLY_SATURATED
         if separable or len(columns) >= self.problem.response.size - 1:
             return path
-        sharp = core.solve(self.reduced, columns, self.penalty, path.lambdas, UNPENALISED_THRESHOLD)
+        sharp = core.solve(self.reduced, columns, penalty, path.lambdas, UNPENALISED_THRESHOLD)
         return sharp if len(sharp) == len(path) else path
 
 

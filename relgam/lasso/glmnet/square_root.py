@@ -24,7 +24,7 @@ class Reduction:
         rows = len(root)
         root *= np.sqrt(rows)  # the core averages over rows
         response = Response(root[:, -1].copy(), np.ones(rows), np.zeros(rows))
-        return cls(Problem(Design.of(root[:, :-1]), response, original.family), means)
+        return cls(replace(original, design=Design.of(root[:, :-1]), response=response), means)
 
     def restore_intercepts(self, path: Path) -> Path:
         return replace(path, intercepts=self.means[-1] - self.means[path.columns] @ path.coefs)

@@ -1,6 +1,7 @@
 """Compiled minimisation of a quadratic plus the lasso's penalty. It never touches a row.
 
 ``point`` moves to the minimum, and ``slope``, the quadratic's downhill gradient there, with it.
+A coefficient with one of the ``signs`` may not take the other.
 """
 
 import numpy as np
@@ -19,6 +20,7 @@ def minimise(
     point: Floats,
     slope: Floats,
     penalty: Floats,
+    signs: Floats,
     lambda_: float,
     tolerance: float,
     slack: float,
@@ -34,6 +36,7 @@ def minimise(
         for j in range(size):
             old, bound = point[j], lambda_ * penalty[j]
             pull = slope[j] + matrix[j, j] * old
+            pull = pull if pull * signs[j] >= 0 else 0.0
             if old == 0 and abs(pull) <= bound * AT_BOUND:
                 continue
             new = (
@@ -55,12 +58,12 @@ def minimise(
             return
         if sweeps >= 6 + (active if active > MOST_FACTORED else active // 8):
             break
-    _minimise_exactly(matrix, point, slope, penalty, lambda_)
+    _minimise_exactly(matrix, point, slope, penalty, signs, lambda_)
 
 
 @vectorised
 def _minimise_exactly(
-    matrix: Floats, point: Floats, slope: Floats, penalty: Floats, lambda_: float
+    matrix: Floats, point: Floats, slope: Floats, penalty: Floats, signs: Floats, lambda_: float
 ) -> None:
     """An active-set method: solve with the signs fixed, and drop the first to cross zero."""
     size = len(point)
@@ -71,8 +74,9 @@ def _minimise_exactly(
         if blocked < 0:
             before = count
             for j in range(size):
-                bound = lambda_ * penalty[j]
-                if sign[j] == 0 and (point[j] != 0 or abs(slope[j]) > bound * (1 + 1e-6)):
+                bound = lambda_ * penalty[j] * (1 + 1e-6)
+                would_enter = abs(slope[j]) > bound and slope[j] * signs[j] >= 0
+                if sign[j] == 0 and (point[j] != 0 or would_enter):
                     sign[j] = 1.0 if (slope[j] if point[j] == 0 else point[j]) > 0 else -1.0
                     active[count] = j
                     count += 1
@@ -91,7 +95,8 @@ def _minimise_exactly(
             for b in range(a):
                 step[b] -= factor[a, b] * change
             j = active[a]
-            if lambda_ * penalty[j] > 0 and (point[j] + share * change) * sign[j] < 0:
+            has_corner = lambda_ * penalty[j] > 0 or signs[j] != 0
+            if has_corner and (point[j] + share * change) * sign[j] < 0:
                 share, blocked = -point[j] / change, a
 
         for a in range(count if share > 0 else 0):

@@ -10,7 +10,7 @@ from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.jit import vectorised
 
 # The gradient is at the base, and the slope is the quadratic model's gradient at the point.
-BASE, GRADIENT, POINT, SLOPE, PENALTY, CENTRE, SPARE_A, SPARE_B, VECTORS = range(9)
+BASE, GRADIENT, POINT, SLOPE, PENALTY, SIGN, CENTRE, SPARE_A, SPARE_B, VECTORS = range(10)
 (
     SIZE,  # of the vectors
     STEP,  # the place of the lambda being solved
@@ -62,8 +62,8 @@ def step_all(
 ) -> None:
     """Take in the trials' evaluations, if any are given, and go on until each model needs more.
 
-    ``wide`` holds vectors over all the columns: the trials, the bases, the gradients there, and 1
-    over the penalty of each column that is not working.
+    ``wide`` holds vectors over all the columns: the trials, the bases, the gradients there, 1 over
+    the penalty of each column that is not working, and the signs that they may take.
     """
     for place in range(len(models)):
         m = models[place]
@@ -77,7 +77,7 @@ def step_all(
                 reach = 0.0
                 for j in range(len(gradient)):
                     wide[1, m, j], wide[2, m, j] = wide[0, m, j], gradient[j]
-                    pull = abs(gradient[j]) * wide[3, m, j]
+                    pull = abs(gradient[j]) * wide[3, m, j] * (gradient[j] * wide[4, m, j] >= 0)
                     reach = pull if pull > reach else reach
                 walk[DEVIANCE], walk[FRESH], walk[OUTSIDE] = found_deviances[place], 0, reach
         statuses[place] = EVALUATE
@@ -165,7 +165,8 @@ def _advance(
         slack = min(SLACK * lambda_, FIRST_SLACK * lambdas[0])
         # As in glmnet, descent stops by the null deviance, though more finely near a perfect fit.
         enough = 0.1 * tolerance * ((null / scale) ** 0.75 if lambda_ > 0 else 1.0)
-        minimise(matrix, own[POINT, :size], own[SLOPE], own[PENALTY], lambda_, enough, slack)
+        point = own[POINT, :size]
+        minimise(matrix, point, own[SLOPE], own[PENALTY], own[SIGN], lambda_, enough, slack)
 
         length, deviance = 0.0, walk[DEVIANCE]
         for j in range(size):

@@ -8,6 +8,7 @@ from relgam.lasso.newton import stepping as at
 from relgam.lasso.newton.objective import Curvature, Objective
 from relgam.lasso.newton.working_columns import ENOUGH_PER_ROW, working_columns
 from relgam.lasso.path import Path
+from relgam.lasso.problem import pull_of
 from relgam.lasso.route import Lasso
 from relgam.runtime.arrays import Array, Floats, Ints
 
@@ -34,8 +35,10 @@ class Walks:
         self._objective, self._family = objective, lasso.problem.family
         self._rows, self._check = lasso.problem.design.shape[0], lasso.workers.stop_if_cancelled
         self._penalties = np.tile(lasso.penalty, (count, 1))
-        self._wide = np.zeros((4, count, len(lasso.penalty) + 1))
-        self._trials, self._bases, self._gradients, self._outside = self._wide
+        self._wide = np.zeros((5, count, len(lasso.penalty) + 1))
+        self._trials, self._bases, self._gradients, self._outside, signs = self._wide
+        self._signs = lasso.problem.signs
+        signs[:, :-1] = 0 if self._signs is None else self._signs
         self._scalars = np.zeros((count, at.SCALARS))
         likelihood = "cox" if self._family.has_survival else self._family.likelihood
         self._scalars[:, at.MOST :] = END_RULES.get(likelihood or "", USUAL_END_RULE)
@@ -48,7 +51,7 @@ class Walks:
         if (lasso.penalty == 0).any():
             self._fit_unpenalised_columns()
         self._per_penalty = 1 / np.where(self._penalties > 0, self._penalties, np.inf)
-        pull = np.abs(self._gradients[:, :-1])
+        pull = pull_of(self._gradients[:, :-1], self._signs)
         pull[pull <= NO_GRADIENT * np.sqrt(np.abs(nulls) * information)[:, None]] = 0.0
         self.largest_lambdas: Floats = (pull * self._per_penalty).max(axis=1)
         self._starts = self._bases.copy()
@@ -177,11 +180,12 @@ class Walks:
         )
         own[at.POINT], own[at.SLOPE] = own[at.BASE], own[at.GRADIENT]
         own[at.PENALTY, :-1], own[at.PENALTY, -1] = self._penalties[model, columns], 0.0
+        own[at.SIGN, :-1], own[at.SIGN, -1] = self._wide[-1, model, columns], 0.0
         own[at.CENTRE, :-1], self._trials[model] = centres, base
 
         is_last = lambda_ in (0, ABOVE_ALL)
         scalars[at.SIZE], scalars[at.FRESH], scalars[at.WASTE] = size + 1, 1, 0
-        scalars[at.OUTSIDE] = (np.abs(gradient[:-1]) * outside).max()
+        scalars[at.OUTSIDE] = (pull_of(gradient[:-1], self._signs) * outside).max()
         scalars[at.MATRIX_LAMBDA] = 0 if is_last else min(lambda_, self.largest_lambdas[model])
         scalars[at.MATRIX_COST] = 1 if is_last else 2 + size / COLUMNS_PER_EVALUATION
         scalars[at.IS_EXACT] = self._family.is_quadratic and not outside.any()
@@ -192,7 +196,7 @@ class Walks:
             columns = np.flatnonzero(penalty == 0)
             return columns, self._objective.curvature(base, model, columns)
         is_in, usable = (base[:-1] != 0) | (penalty == 0), np.flatnonzero(penalty < np.inf)
-        pull = np.abs(self._gradients[model, :-1]) * self._per_penalty[model]
+        pull = pull_of(self._gradients[model, :-1], self._signs) * self._per_penalty[model]
         if self._shared is not None and scalars[at.WASTE] < max(scalars[at.MATRIX_COST], 1):
             made_at, columns, curvature = self._shared
             needed = is_in | (pull > 0.9 * lambda_)

@@ -1,0 +1,94 @@
+"""The groups of a random intercept: their labels, and each row's code."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from relgam.inputs import vectors
+from relgam.inputs.columns import Labels, Order, as_labels, is_number
+from relgam.inputs.level_order import human_order
+from relgam.inputs.observations import Observations
+from relgam.inputs.text import level_codes, level_name
+from relgam.runtime.arrays import Ints
+from relgam.runtime.errors import counted
+
+NEW = -1
+
+
+@dataclass(frozen=True, eq=False)
+class RowGroups:
+    labels: tuple[Any, ...]
+    codes: Ints  # of the data's rows
+
+
+def learn_groups(value: Any, observations: Observations) -> RowGroups:
+    data = observations.data
+    column = _column(observations.blank.filled(value, "groups"), len(data.x))
+    codes = column.codes[data.rows]
+    if (codes < 0).any():
+        raise ValueError(
+            f"groups is missing in {counted(len(np.unique(data.rows[codes < 0])), 'row')}; give "
+            "each such row a label of its own, or drop it"
+        )
+    by_name = {level_name(column.labels[code]): column.labels[code] for code in np.unique(codes)}
+    labels = [label if _is_plain(label) else name for name, label in by_name.items()]
+    if column.order == Order.ACCIDENTAL:
+        is_numbered = all(map(is_number, labels))
+        labels = sorted(labels) if is_numbered else [labels[k] for k in human_order(list(by_name))]
+    groups = RowGroups(tuple(labels), _codes(column, tuple(labels))[data.rows])
+    _require_something_to_learn(groups, observations)
+    return groups
+
+
+def read_groups(value: Any, known: tuple[Any, ...], count: int) -> Ints:
+    """The codes of new rows, or NEW. A single label stands for them all."""
+    if value is None:
+        return np.full(count, NEW)
+    if not known:
+        raise ValueError("groups was passed, but the model was fitted without groups; drop it")
+    return _codes(_column([value] * count if np.isscalar(value) else value, count), known)
+
+
+def _is_plain(label: Any) -> bool:
+    """As a model file can hold it."""
+    return isinstance(label, str | int) or (isinstance(label, float) and np.isfinite(label))
+
+
+def _column(value: Any, count: int) -> Labels:
+    def read(given: Any) -> Labels:
+        table = vectors.row_table(given, "groups", count)
+        if table.shape[1] != 1:
+            raise ValueError(
+                f"groups has {table.shape[1]} columns, but there is one random intercept; pass "
+                "one label for each row, and make any other grouping a category in x"
+            )
+        return as_labels(table.column(0))
+
+    return vectors.with_dates_as_text(read, value)
+
+
+def _codes(column: Labels, known: tuple[Any, ...]) -> Ints:
+    code_of = level_codes(tuple(map(level_name, known)))
+    codes = [code_of.get(level_name(label), NEW) for label in column.labels]
+    return np.array([*codes, NEW])[column.codes]
+
+
+def _require_something_to_learn(groups: RowGroups, observations: Observations) -> None:
+    data, count = observations.data, len(groups.labels)
+    if count < 2:
+        raise ValueError(
+            f"groups has the one label {groups.labels[0]!r}, so its effect is the intercept; "
+            "leave groups out"
+        )
+    if count >= max(data.response.size, len(data.rows)):
+        raise ValueError(
+            "groups has a different label for every row, so a group's effect cannot be told from "
+            "the noise; pass the label that rows share, such as a subject's, or leave groups out"
+        )
+    for j in np.flatnonzero(data.schema.level_counts == count).tolist():
+        if len(np.unique(data.x[data.rows, j] * count + groups.codes)) == count:
+            raise ValueError(
+                f"groups parts the rows just as x's column {data.schema.names[j]!r} does, so "
+                "their effects cannot be told apart; drop that column from x"
+            )
