@@ -161,7 +161,7 @@ def build_columns(fit: LinearFit, settings: Settings, workers: Workers) -> Itera
                 found = smoother.fit_jointly(sample, usable, np.flatnonzero(own), workers)
                 for curves in found.curves:  # each holds its line already
                     block = building.smooth_jointly(sample, curves, workers)
-                    shared[:0] = shaping.made_monotone(sample, block, 0 * slopes)
+                    shared[:0] = shaping.made_monotone(sample, block, None)
                 factors[governed] = found.linear_factors[governed]
                 bounded |= governed & ~known.is_endless(linear)
         separate.append((Waves, waved, False))

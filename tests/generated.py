@@ -50,6 +50,7 @@ def _table(rng):
         x = pd.DataFrame(x).add_prefix("f")
         x["group"] = rng.choice(list("abcd"), n, p=[0.6, 0.3, 0.08, 0.02])
         x["group"] = x["group"].mask(rng.random(n) < 0.2 * gapped)
+        x["group"] = pd.Categorical(x["group"], ordered=True) if n % 4 else x["group"]
     conversions = {"fortran": np.asfortranarray, "float32": np.float32, "list": np.ndarray.tolist}
     return conversions.get(form, lambda same: same)(x), signal
 
@@ -83,6 +84,28 @@ def _other_forms(family, y, rng):
     return y, options
 
 
+def _knowledge(x, rng):
+    count = np.shape(x)[1]
+    choices = ("linear", "increasing", "decreasing", relgam.Cyclic(pick(rng, 0.7, 4, 1e6)))
+    shapes = {j: pick(rng, *choices) for j in range(min(count, 8)) if rng.random() < 0.6}
+    if isinstance(x, pd.DataFrame):
+        shapes.pop(count - 1, None)
+        shapes |= {count - 1: "decreasing"} if x["group"].dtype == "category" else {}
+    return {"shapes": shapes, "always": rng.integers(0, count, pick(rng, 0, 0, 1, 3))}
+
+
+def _check_shapes(term, arguments):
+    values = np.sinh(np.linspace(-30, 30, 301))
+    for j, shape in arguments.get("shapes", {}).items():
+        if shape in ("increasing", "decreasing"):
+            is_group = isinstance(arguments["x"], pd.DataFrame) and j == arguments["x"].shape[1] - 1
+            found = np.array(
+                term(arguments["x"]["group"].dropna().sort_values() if is_group else values, j)
+            )
+            steps = np.diff(found) * (1 if shape == "increasing" else -1)
+            assert (steps >= -1e-9 * (np.abs(found[1:]) + np.abs(found).min(initial=1))).all()
+
+
 def make_call(seed):
     rng = np.random.default_rng(seed)
     family = list(FAMILIES)[seed % len(FAMILIES)]
@@ -113,11 +136,13 @@ def make_call(seed):
         chosen["nl_maker"] = "auto" if function is relgam.cv_rgam else "adaptive"
     y, own = _other_forms(family, y, rng)
     chosen |= own | {"solver": pick(rng, "auto", "newton")}
+    chosen |= _knowledge(x, rng) if rng.random() < 0.3 else {}
     return function, {"x": x, "y": y, "family": family, "nfolds": 4, "random_state": seed, **chosen}
 
 
 def _as_bayes(arguments):
     shared = ("x", "y", "family", "weights", "offset", "strata", "random_state")
+    shared += ("always", "shapes", "groups")
     return {name: arguments[name] for name in shared if name in arguments} | {
         "draws": 12,
         "chains": 2,
@@ -135,6 +160,8 @@ def _check_posterior(fit, arguments, path):
         fit.contrasts().effect,
         fit.r_hat,
     ]
+    if fit.group_sd is not None:
+        numbers += [fit.group_effects(), fit.predict(x, "link", offset, groups=arguments["groups"])]
     if fit.family == "cox":
         numbers += [fit.predict_survival(x, [1, 30], offset, strata=_a_stratum(fit))]
     elif fit.family != "binomial":
@@ -143,6 +170,7 @@ def _check_posterior(fit, arguments, path):
         ]
     assert all(np.isfinite(np.asarray(values, dtype=float)).all() for values in numbers)
     assert np.abs(interval.estimate - link).max() <= 1e-9 * np.abs(interval).max(axis=None)
+    _check_shapes(lambda values, j: fit.band(values, j).estimate, arguments)
     fit.save(path)
     assert np.array_equal(relgam.load(path).predict(x, newoffset=offset), link)
     path.unlink()
@@ -187,6 +215,7 @@ def _check_result(result, arguments, path):
     terms = fit.predict(x, type="terms", newoffset=offset).to_numpy()
     assert np.abs(terms.sum(axis=1) - link[:, -1]).max() <= 1e-9 * np.abs(terms).max() + 1e-300
     assert np.isfinite(fit.contrasts().effect).all()
+    _check_shapes(fit.getf, arguments)
     result.save(path)
     assert np.array_equal(relgam.load(path).predict(x, None, newoffset=offset), link)
     path.unlink()

@@ -18,39 +18,48 @@ class MonotoneCurves(Polylines):
 
     @classmethod
     def nearest(
-        cls, sample: Sample, shapes: Shapes, columns: Ints, slopes: Floats
+        cls, sample: Sample, shapes: Shapes, columns: Ints, slopes: Floats | None
     ) -> "MonotoneCurves":
-        """To these curves plus these lines, in least squares over the rows."""
+        """To whole terms, in least squares; or with Step 1's ``slopes``, to curves of its residual.
+
+        Step 3 could stretch such a curve and tilt it back. It cannot once the line is inside, so
+        that is done here.
+        """
         from scipy.optimize import isotonic_regression
 
         curves = cls.flat(len(columns), KNOTS_BY_RANK + KNOTS_BY_VALUE, 0)
         signs = sample.knowledge.column_signs(sample.linear)
         for k, column in enumerate(columns):
-            knots, shares = _knots(sample, column)
+            knots, shares, residuals = _knots(sample, column)
             if len(knots) < 3:
                 continue
-            heights = shapes.take(np.array([k])).evaluate(knots[:, None], np.zeros((1, 1), int))
-            found = isotonic_regression(
-                heights[:, 0] + slopes[k] * knots, weights=shares, increasing=signs[column] > 0
-            )
+            own = shapes.take(np.array([k]))
+            heights = own.evaluate(knots[:, None], np.zeros((1, 1), np.int64))[:, 0]
+            if slopes is not None:
+                design = np.array([np.ones(len(knots)), knots, heights / (np.ptp(heights) or 1)])
+                root = np.sqrt(shares)
+                heights = np.linalg.lstsq((design * root).T, residuals * root, 1e-9)[0] @ design
+                heights += slopes[column] * knots
+            found = isotonic_regression(heights, weights=shares, increasing=signs[column] > 0)
             curves.counts[k] = len(knots)
             curves.knots[k, : len(knots)], curves.values[k, : len(knots)] = knots, found.x
         return curves
 
 
-def _knots(sample: Sample, column: int) -> tuple[Floats, Floats]:
-    """Some of the column's own values, and the share of the rows that lie nearest to each."""
+def _knots(sample: Sample, column: int) -> tuple[Floats, Floats, Floats]:
+    """Some of the column's own values; and of the rows nearest to each, the share and residual."""
     present = sample.present(np.array([column]))
     rows = slice(None) if present is None else present
-    values, places = np.unique(sample.z[rows, column], return_inverse=True)
-    shares = np.bincount(places, sample.response.shares[rows]).astype(np.float64)
-    if len(values) <= KNOTS_BY_RANK + KNOTS_BY_VALUE:
-        return values, shares
-    ranks = np.linspace(0, 1 - 1e-9, KNOTS_BY_RANK) * shares.sum()
-    evenly = np.searchsorted(values, np.linspace(values[0], values[-1], KNOTS_BY_VALUE))
-    knots = values[np.union1d(np.searchsorted(shares.cumsum(), ranks), evenly)]
-    nearest = np.searchsorted((knots[1:] + knots[:-1]) / 2, values)
-    return knots, np.bincount(nearest, shares).astype(np.float64)
+    z, weights = sample.z[rows, column], sample.response.shares[rows]
+    knots, places = np.unique(z, return_inverse=True)
+    if len(knots) > KNOTS_BY_RANK + KNOTS_BY_VALUE:
+        running = np.bincount(places, weights).cumsum()
+        by_rank = np.searchsorted(running, np.linspace(0, 1 - 1e-9, KNOTS_BY_RANK) * running[-1])
+        by_value = np.searchsorted(knots, np.linspace(knots[0], knots[-1], KNOTS_BY_VALUE))
+        values, knots = knots, knots[np.union1d(by_rank, by_value)]
+        places = np.searchsorted((knots[1:] + knots[:-1]) / 2, values)[places]
+    shares = np.bincount(places, weights).astype(np.float64)
+    return knots, shares, np.bincount(places, weights * sample.residual[rows]) / shares
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,10 +36,10 @@ def substitutes(sample: Sample, usable: Bools) -> tuple[list[Block], Bools]:
     return [block for block in blocks if len(block.built)], is_cyclic | is_ranked
 
 
-def made_monotone(sample: Sample, block: Block, slopes: Floats) -> list[Block]:
-    """The block's free curves, then the monotone ones nearest to its others plus their lines.
+def made_monotone(sample: Sample, block: Block, slopes: Floats | None) -> list[Block]:
+    """The block's free curves, then the monotone ones nearest to its others.
 
-    ``slopes`` has an entry for each prepared column.
+    Curves of the residual need Step 1's ``slopes``, and whole terms do not.
     """
     is_signed = sample.knowledge.column_signs(sample.linear)[block.built.inputs[:, 0]] != 0
     if not is_signed.any():
@@ -47,7 +47,7 @@ def made_monotone(sample: Sample, block: Block, slopes: Floats) -> list[Block]:
     blocks = [block.take(~is_signed)]
     if len((signed := block.take(is_signed & (block.built.scale > 0))).built):
         columns = signed.built.inputs[:, 0]
-        curves = MonotoneCurves.nearest(sample, signed.built.shapes, columns, slopes[columns])
+        curves = MonotoneCurves.nearest(sample, signed.built.shapes, columns, slopes)
         nearest = block_of(sample, curves, signed.built.inputs)
         blocks.append(replace(nearest, df=signed.df, factors=signed.factors, sign=1))
     return blocks

@@ -9,7 +9,7 @@ from relgam.additive.prior import DETAIL_SCALE, Pool
 from relgam.features.adaptive import match_ties
 from relgam.features.linear import LinearColumns
 from relgam.features.shapes import Sample
-from relgam.runtime.arrays import Bools, Floats, Ints
+from relgam.runtime.arrays import Array, Bools, Floats, Ints
 
 FEWEST_VALUES = 6  # a curve can pass through fewer
 FEWEST_ROWS, MOST_VALUES = 2, 5000
@@ -82,7 +82,12 @@ class Ties:
     """Finds the values that are really tied: shared by several rows that are not mere copies."""
 
     def __init__(
-        self, sample: Sample, residual: Floats, variance: Floats | None, information: Floats
+        self,
+        sample: Sample,
+        residual: Floats,
+        variance: Floats | None,
+        information: Floats,
+        groups: Array | None,
     ) -> None:
         """If the noise has a free scale, ``variance`` is that expected of each row's residual."""
         response = sample.response
@@ -96,6 +101,8 @@ class Ties:
         mixing = np.random.default_rng(0).normal(size=sample.z.shape[1])
         outcome = response.y if response.time is None else response.time
         self._fingerprints = sample.z @ mixing + outcome / (np.abs(outcome).max() or 1.0)
+        if groups is not None:  # what the rows of one group share is that group's effect
+            self._fingerprints = 1.0 * groups
 
     def detail(self, column: int) -> Details | None:
         sample, z = self._sample, self._sample.z[:, column]

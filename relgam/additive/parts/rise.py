@@ -21,11 +21,11 @@ from relgam.runtime.workers import Workers
 
 RAW_SHARE = 0.3
 MOST_STAIRS = 30  # with more values than this, the ramps are smooth
-ROWS_FOR_NARROW_RAMPS = 1500
+WIDTHS = 5  # of those: the whole scale, half of it, and so on
 EXPECTED_RAMPS = 3.0
 NARROWING = 0.7  # ramps of half the width have this share of the prior odds, between them
 # The prior's chances: without the line or with it, then without ramps or with some.
-PATTERNS = np.array([[0.0, 0.3], [0.5, 0.2]])
+PATTERNS = np.array([[0.0, 0.2], [0.7, 0.1]])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,7 +70,7 @@ class Rises(Batch):
     ) -> "Rises":
         feature, shares = sample.linear.feature[column], shares / shares.sum()
         sign, is_always = sample.knowledge.signs[feature], sample.knowledge.always[[feature]]
-        ramps, odds = _ramps(places, shares, sample.response.size)
+        ramps, odds = _ramps(places, shares)
         tables = np.vstack([(places - places[0]) / (np.ptp(places) or 1), ramps])
         tables -= (tables @ shares)[:, None]
         # One that rests on few rows is held back, as a rare indicator is.
@@ -130,7 +130,7 @@ class Rises(Batch):
         return [piece for piece in pieces if len(piece.draws)]
 
 
-def _ramps(places: Floats, shares: Floats, rows: float) -> tuple[Floats, Floats]:
+def _ramps(places: Floats, shares: Floats) -> tuple[Floats, Floats]:
     """Functions that rise from 0 to 1, one to a row, and the prior odds on each."""
     count = len(places)
     if count < 3:
@@ -141,7 +141,7 @@ def _ramps(places: Floats, shares: Floats, rows: float) -> tuple[Floats, Floats]
     z /= np.sqrt(shares @ z**2)
     [scale] = blended_scale(z[None], shares[None], np.ones((1, count), dtype=bool), RAW_SHARE)
     ramps, odds = [], []
-    for halvings in range(4 + (rows >= ROWS_FOR_NARROW_RAMPS)):
+    for halvings in range(WIDTHS):
         middles = np.linspace(0, 1, 2 ** (halvings + 1) + 1)[:, None]
         along = np.clip((scale - middles) * 2**halvings + 0.5, 0, 1)
         ramps.append(along**2 * (3 - 2 * along))
