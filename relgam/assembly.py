@@ -5,15 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from relgam.families import Cox, Poisson
+from relgam.features.shapes import Sample
 from relgam.inputs.job import Job
+from relgam.inputs.observations import Data
+from relgam.lasso.glmnet.route import NEARLY_SATURATED
 from relgam.lasso.nuisance import largest_sound_model
+from relgam.lasso.path import AutoLambdas
 from relgam.lasso.relaxation import BLENDS
 from relgam.model import summaries
 from relgam.model.catalog import Catalog, Terms
 from relgam.model.state import FitState
 from relgam.model.training import Training
 from relgam.runtime.arrays import Floats, spans
-from relgam.runtime.errors import counted, warn
+from relgam.runtime.errors import counted, quoted, warn
 from relgam.steps import Candidates, FinalFit, LinearFit
 
 LAMBDAS_AT_ONCE = 10  # bounds the (rows, lambdas) temporaries
@@ -35,6 +39,7 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
             f"the lasso path stopped early, at lambda {path.lambdas[-1]:.4g}, because "
             f"{path.stopped}; the fit keeps its {counted(len(path), 'solution')} up to there"
         )
+    _warn_of_infinite_effects(job.data, final, sample)
     catalog = Catalog.of(candidates.basis, path.columns)
     term = Terms.of(job.data.schema, sample.linear, catalog).of_column
 
@@ -70,6 +75,30 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
         baseline=baseline,
         overdispersion=overdispersion,
     )
+
+
+def _warn_of_infinite_effects(data: Data, final: FinalFit, sample: Sample) -> None:
+    """With no penalty, a level that has no events has no finite best effect."""
+    always, y = np.flatnonzero(data.schema.knowledge.always), data.response.y
+    family, first = final.family, final.path.take([0])
+    if family.is_quadratic or not len(always):
+        return
+    blamed = set()
+    for column in np.flatnonzero(np.isin(sample.linear.feature, always)):
+        z = sample.z[:, column]
+        if ((z == z.min()) | (z == z.max())).all() and z.any():
+            for own in (y[z > 0], y[z < 0]):
+                if not own.any() or (family.has_classes and own.all()):
+                    blamed.add(sample.linear.feature[column])
+    are_alone = isinstance(final.asked, AutoLambdas)  # at the first lambda
+    if family.is_separable and are_alone and first.dev_ratio[0] > NEARLY_SATURATED and not blamed:
+        blamed = set(always)
+    if blamed:
+        warn(
+            f"{quoted(data.schema.names[j] for j in sorted(blamed))} can predict y perfectly in "
+            "some rows, so the unshrunk effect that always asks for is infinite, and the one shown "
+            "is arbitrary; merge rare levels, take it out of always, or use bayes_rgam"
+        )
 
 
 def _dev_ratio(job: Job, candidates: Candidates, final: FinalFit, blend: float) -> Floats:

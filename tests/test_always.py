@@ -30,6 +30,14 @@ def test_one_that_its_shape_holds_at_0_is_still_reported():
     assert fit.contrasts().set_index("feature").effect["dose"] == 0
 
 
+@pytest.mark.parametrize("family", ["binomial", "poisson", "cox"])
+def test_a_level_without_events_is_warned_of(family):
+    case = make_table(family)
+    case.y.reshape(150, -1)[case.x.site == "east", -1] = 0
+    with pytest.warns(relgam.RGAMWarning, match="^'site' can predict y perfectly"):
+        case.rgam(always=["site", "smoker"], nlambda=5, lambda_min_ratio=0.5)
+
+
 def confounded(rows=500):
     """A weak confounder, a strong one, one that acts through a curve, and an instrument."""
     rng = np.random.default_rng(0)

@@ -181,6 +181,12 @@ def test_a_compiled_loss_equals_its_family(family, extras):
     assert_allclose(gradient, gradients[0], rtol=1e-10, atol=1e-10)
 
 
+def test_the_compiled_cox_loss_gains_nothing_from_wild_etas():
+    time, gradient = np.arange(1.0, 31), np.empty(30)
+    response = Response(np.ones(30), np.ones(30), np.zeros(30), time)
+    assert compiled_score(relgam.Cox().loss(response, response.weights), -1e3 * time, gradient) > 0
+
+
 @ROUGH
 @pytest.mark.parametrize("ties", ["breslow", "efron"])
 def test_cox_proposals_use_the_full_information(monkeypatch, ties):

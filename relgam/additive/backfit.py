@@ -20,7 +20,7 @@ from relgam.runtime.workers import Workers
 SWEEPS_PER_ROUND, MOST_SWEEPS = 4, 16  # the second for least squares, whose model stays exact
 SETTLED = 0.05  # a sweep's squared step, in sampling variances
 LEAST_WEIGHT = 1e-3  # of the mean working weight, which keeps a step on extreme rows finite
-HALVINGS = 8
+HALVINGS = 40
 CLEAR_DETAIL = 0.9
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from relgam.families.risk_kernels import at_risk, at_risk_by_tree, lived, lived_by_tree
 from relgam.families.risk_sets import RiskSets
-from relgam.families.score_kernels import exp, log
+from relgam.families.score_kernels import LARGEST_EXPONENT, exp, log
 from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.jit import inner
 
@@ -60,8 +60,9 @@ class CoxLoss(NamedTuple):
             centre += eta[i]
         centre /= len(eta)
         for i in range(len(eta)):
-            risk[i] = weights[i] * exp(eta[i] - centre)
-            total -= events[i] * (eta[i] - centre)
+            own = min(max(eta[i] - centre, -LARGEST_EXPONENT), LARGEST_EXPONENT)
+            risk[i] = weights[i] * exp(own)
+            total -= events[i] * own
             gradient[i], hazard[i] = events[i], 0.0
         for t in range(len(sums)):
             sums[t] = 0.0

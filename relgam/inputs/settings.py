@@ -1,12 +1,13 @@
 """The arguments that say which model to fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from relgam.families.base import Family
+from relgam.features.knowledge import Knowledge
 from relgam.inputs import scalars
 from relgam.inputs.arguments import ModelArguments
 from relgam.inputs.columns import is_pandas
@@ -35,7 +36,10 @@ class LinearSettings:
 
     @staticmethod
     def plain(family: Family, schema: Schema) -> "LinearSettings":
-        return LinearSettings(family, None, True, True, "auto", _penalties(None, schema)[0], 0.01)
+        """For a start. Every line is penalised, since a free one can run off to infinity."""
+        unknowing = replace(schema, knowledge=Knowledge.none(len(schema)))
+        penalty = _penalties(None, unknowing)[0]
+        return LinearSettings(family, None, True, True, "auto", penalty, 0.01)
 
 
 @dataclass(frozen=True, eq=False)

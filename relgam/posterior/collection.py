@@ -164,7 +164,7 @@ class Collector:
         null = family.score(response, eta, self.target.counts[None])[0][0]
         deviance, dispersion = np.median([(d.deviance, d.dispersion) for d in draws], axis=0)
         # Even with nothing to find, each part that is in costs a draw about one unit of deviance.
-        if not deviance <= 2 * null + 50 * dispersion:
+        if not deviance <= 2 * null + 50 * min(dispersion, max(null, 1.0)):
             raise ValueError(
                 "the chains fit the data worse than a model without features, so they cannot be "
                 "trusted; look for wild values in y, weights and offset, or use cv_rgam"
