@@ -53,7 +53,7 @@ def assert_shapes(term, shapes):
             slopes = np.diff(found, axis=0) / np.diff(grid)[:, None]
             assert np.ptp(slopes, axis=0).max() <= slack
         elif isinstance(shape, relgam.Cyclic):
-            assert_allclose(term(grid + 1e-9 + 3 * shape.period, name), found, atol=1e-5)
+            assert_allclose(term(grid + 3 * shape.period, name), found, atol=1e-5)
         else:
             sign = 1 if shape == "increasing" else -1
             assert (sign * np.diff(found, axis=0)).min() >= -slack, name
@@ -220,6 +220,24 @@ def test_a_cyclic_feature_that_is_always_in_is_a_cosinor_until_it_bends():
     adaptive = relgam.rgam(month, y, nl_maker="adaptive", **options).predict(month)[:, -1]
     for predicted in (adaptive, relgam.bayes_rgam(month, y, **options).predict(month)):
         assert np.std(y - predicted) < 0.32
+
+
+def test_a_holiday_recurs_each_year_and_one_year_is_drawn():
+    rng = np.random.default_rng(0)
+    day = rng.integers(0, 4 * 365, 6000)
+    y = np.sin(day * 2 * np.pi / 365) + 3 * (day % 365 == 358) + rng.normal(0, 0.5, 6000)
+    options = {"shapes": {0: relgam.Cyclic(365)}, "random_state": 0}
+    path = relgam.rgam(day, y, nl_maker="adaptive", **options)
+    posterior = relgam.bayes_rgam(day, y, **options)
+    days = np.array([357, 358, 359]) + 20 * 365
+    for found, axes in (
+        (path.predict(days, s=0), path.plot()),
+        (posterior.predict(days), posterior.plot_effects()),
+    ):
+        assert_allclose(found - np.sin(days * 2 * np.pi / 365), [0, 3, 0], atol=0.35)
+        curve, points = (line.get_data() for line in axes[0].lines[:2])
+        assert_allclose(curve[0][[0, -1]], [0, 365])
+        assert points[0][points[1].argmax()] == pytest.approx(358)
 
 
 def test_a_cycle_has_no_end_to_warn_of():

@@ -12,6 +12,7 @@ from relgam.additive.noise import Noise, likelihood_weights
 from relgam.additive.parts import detail
 from relgam.additive.parts.base import Batch
 from relgam.additive.parts.curve import Curves
+from relgam.additive.parts.cycle import Cycles
 from relgam.additive.restyling import Misfit
 from relgam.families.base import Family
 from relgam.runtime.arrays import Bools, Floats
@@ -119,13 +120,11 @@ class Backfit:
         ties = detail.Ties(sample, residual, variance, information, next(iter(groups), None))
         parts, details = self._present_parts(), []
         for batch, coefs in parts:
-            if isinstance(batch, Curves):
-                heights = batch.heights(coefs)
-                is_free = ~sample.knowledge.is_shaped[sample.linear.feature[batch.columns]]
-                for k in np.flatnonzero(is_free & (batch.counts >= detail.FEWEST_VALUES)):
+            if isinstance(batch, Curves | Cycles):
+                is_free = sample.knowledge.signs[sample.linear.feature[batch.columns]] == 0
+                for k in np.flatnonzero(is_free & (batch.counts >= detail.FEWEST_VALUES)).tolist():
                     if own := ties.detail(int(batch.columns[k])):
-                        bins = slice(batch.counts[k])
-                        curve = np.interp(own.values[0], batch.places[k, bins], heights[k, bins])
+                        curve = batch.at(k, coefs[k], own.values[0])
                         details.append((own, self._spikes(own, curve)))
         if details:
             self._take_parts(parts + details)

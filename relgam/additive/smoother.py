@@ -72,21 +72,16 @@ def _curves(fit: Backfit, columns: Ints) -> tuple[Polylines, Floats, Floats]:
     The line stays in. Apart, a line and a curve on a long tail would have to cancel exactly.
     """
     found, chances, records = fit.found, fit.chances, fit.layout.parts
-    details = [
-        (np.searchsorted(columns, batch.columns[0]), batch, parts[0], slots[0])
-        for batch, parts, slots in fit.model
-        if isinstance(batch, Details)
-    ]
+    details = _details(fit, columns)
     shapes = Polylines.flat(
         len(columns),
         knots=max((b.bins for b in fit.model.batches if isinstance(b, Curves)), default=2),
-        ties=max((len(slots) for *_, slots in details), default=0),
+        ties=max((len(ties) for ties, *_ in details.values()), default=0),
     )
     df, bends = np.full(len(columns), 2.0), np.zeros(len(columns))
-    for k, detail, part, slots in details:
-        shapes.ties[k, : len(slots)], shapes.tie_counts[k] = detail.values[0], len(slots)
-        shapes.tie_effects[k, : len(slots)] = found.given_in[slots]
-        df[k] += found.df[part]
+    for k, (ties, effects, spent) in details.items():
+        shapes.set_detail(k, ties, effects)
+        df[k] += spent
     for batch, parts, slots in fit.model:
         if isinstance(batch, Curves):
             own = np.searchsorted(columns, batch.columns)
@@ -107,9 +102,28 @@ def _curves(fit: Backfit, columns: Ints) -> tuple[Polylines, Floats, Floats]:
 def _cycles(fit: Backfit, columns: Ints, unit: float) -> Iterator[JointCurves]:
     for batch, parts, slots in fit.model:
         if isinstance(batch, Cycles) and batch.columns[0] in columns:
-            waves = Waves(batch.frequencies, batch.phases, fit.found.given_in[slots])
-            factors = np.maximum(fit.chances[parts], LEAST_CHANCE) ** -CURVE_POWER / unit
-            yield JointCurves(waves, batch.columns, fit.found.df[parts] + 1, factors)
+            ties, effects, spent = _details(fit, batch.columns).get(
+                0, (np.zeros(0), np.zeros(0), 0)
+            )
+            coefs = (fit.found.coefs if len(ties) else fit.found.given_in)[slots]
+            waves = Waves.of(fit.model.sample, batch.columns, coefs, len(ties))
+            waves.set_detail(0, ties, effects)
+            chances = np.maximum(fit.chances[parts], 1.0 if len(ties) else LEAST_CHANCE)
+            df = 1 + fit.found.df[parts] + spent
+            yield JointCurves(waves, batch.columns, df, chances**-CURVE_POWER / unit)
+
+
+def _details(fit: Backfit, columns: Ints) -> dict[int, tuple[Floats, Floats, float]]:
+    """By their places among these columns: the tied values, their effects, and their df."""
+    return {
+        int(np.searchsorted(columns, batch.columns[0])): (
+            batch.values[0],
+            fit.found.given_in[slots[0]],
+            float(fit.found.df[parts[0]]),
+        )
+        for batch, parts, slots in fit.model
+        if isinstance(batch, Details) and batch.columns[0] in columns
+    }
 
 
 def _line_chances(fit: Backfit) -> Floats:

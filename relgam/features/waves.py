@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from relgam.features.shapes import Sample, Shapes
+from relgam.features.shapes import Sample
+from relgam.features.ties import Detailed, wrapped
 from relgam.runtime.arrays import Floats, Ints, require, require_floats, row_blocks
 
 FEWEST_HARMONICS, MOST_HARMONICS = 12, 60
@@ -23,7 +24,7 @@ def orders(count: int) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Waves(Shapes):
+class Waves(Detailed):
     label = "c"
 
     frequencies: Floats  # a column's angle is its frequency × z, plus its phase
@@ -31,11 +32,16 @@ class Waves(Shapes):
     coefs: Floats  # (columns, 2 × harmonics)
 
     @classmethod
-    def of(cls, sample: Sample, columns: Ints, coefs: Floats) -> Self:
+    def of(cls, sample: Sample, columns: Ints, coefs: Floats, ties: int = 0) -> Self:
         """An angle of 0 is a value of 0, in the user's units."""
         linear = sample.linear.take(columns)
         cycles = linear.centre / sample.knowledge.periods[linear.feature]
-        return cls(sample.knowledge.frequencies(linear), 2 * np.pi * (cycles % 1), coefs)
+        return cls(
+            frequencies=sample.knowledge.frequencies(linear),
+            phases=2 * np.pi * (cycles % 1),
+            coefs=coefs,
+            **cls.room_for_ties(len(columns), ties),
+        )
 
     @classmethod
     def fit(cls, sample: Sample, columns: Ints, df: float, out: Floats) -> Self:
@@ -47,6 +53,10 @@ class Waves(Shapes):
         out[:] = waves.evaluate(sample.z, columns[:, None])
         return waves
 
+    @classmethod
+    def angles_of(cls, sample: Sample, column: int, z: Floats) -> Floats:
+        return cls.of(sample, np.array([column]), np.zeros((1, 2))).angles(0, z)
+
     def angles(self, column: int, z: Floats) -> Floats:
         return self.frequencies[column] * z + self.phases[column]
 
@@ -55,13 +65,16 @@ class Waves(Shapes):
         for k, coefs in enumerate(self.coefs):
             for rows in row_blocks(len(z), width):
                 out[rows, k] = harmonics(self.angles(k, z[rows, inputs[k, 0]]), width // 2) @ coefs
+            if self.tie_counts[k]:
+                out[:, k] += self.detail_at(k, wrapped(z[:, inputs[k, 0]], self.frequencies[k]))
         return out
 
     def degrees_of_freedom(self, count: int, asked: float) -> Floats:
         return np.full(count, min(asked, self.coefs.shape[1]) + 1.0)
 
     def check(self, count: int, width: int) -> None:
-        require(width == 1 and self.coefs.ndim == 2, "waves")
+        super().check(count, width)
+        require(self.coefs.ndim == 2, "waves")
         require_floats(self.coefs, (count, max(self.coefs.shape[1] // 2 * 2, 2)), "waves")
         for values in (self.frequencies, self.phases):
             require_floats(values, (count,), "waves", largest=1e100)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from relgam.additive.parts.base import Piece
+from relgam.additive.parts.detail import DetailPiece
 from relgam.additive.parts.levels import LevelsPiece
 from relgam.features.linear import LinearColumns
 from relgam.model.feature_sets import FeatureSet, find_sets
@@ -136,23 +137,16 @@ class PosteriorReading(Reading):
         return f"in {self.probabilities[term]:.2f}{bends}{doubt}"
 
     def corners(self, feature: int) -> Floats:
-        return self._knots([p for p in self._pieces(feature) if not (p.is_detail or p.is_endless)])
+        curves = (p for p in self._pieces(feature) if not (p.is_detail or p.is_endless))
+        return self._as_values((p.column, p.knots) for p in curves)
 
     def tied_values(self, feature: int) -> Floats:
-        likely = self.count / 2
-        return self._knots(
-            [p for p in self._pieces(feature) if p.is_detail and len(p.draws) > likely]
-        )
+        details = (p for p in self._pieces(feature) if isinstance(p, DetailPiece))
+        return self._as_values((p.column, p.ties) for p in details if len(p.draws) > self.count / 2)
 
     def is_bounded(self, feature: int) -> bool:
         is_endless = self.training.schema.knowledge.is_endless(self.linear)
         return not is_endless[self.linear.feature == feature].any()
-
-    def _knots(self, pieces: list[Piece]) -> Floats:
-        found = [
-            p.knots * self.linear.scale[p.column] + self.linear.centre[p.column] for p in pieces
-        ]
-        return np.concatenate([np.zeros(0), *found])
 
     def centred(self, term: int, values: Floats, detail: bool = True) -> Floats:
         draws = np.zeros((len(values), self.count))

@@ -1,7 +1,7 @@
 """One model, term by term: what predictions by term, contrasts and plots are made from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 
@@ -72,6 +72,11 @@ class Reading(ABC):
         level = self.linear.level[own]
         return self.linear.centre[own][(level >= 0) | (level == GAP)]
 
+    def _as_values(self, marks: Iterable[tuple[int, Floats]]) -> Floats:
+        """From places along prepared columns to the user's units."""
+        found = (z * self.linear.scale[column] + self.linear.centre[column] for column, z in marks)
+        return np.concatenate([np.zeros(0), *found])
+
 
 class PathReading(Reading):
     """A path's model at one lambda, which is its only draw."""
@@ -135,14 +140,12 @@ class PathReading(Reading):
         return bool(self.at.basis.bounded[self.linear.feature == feature].any())
 
     def _marks(self, feature: int, of_column: Callable[[Shapes, int], Floats]) -> Floats:
-        linear = self.linear
-        found = [
-            of_column(block.shapes, k) * linear.scale[column] + linear.centre[column]
+        return self._as_values(
+            (column, of_column(block.shapes, k))
             for block in self.at.basis.built
             for k, column in enumerate(block.inputs[:, 0])
-            if linear.feature[column] == feature
-        ]
-        return np.concatenate([np.zeros(0), *found])
+            if self.linear.feature[column] == feature
+        )
 
     def origin_shift(self, term: int) -> float:
         """What centring took from the term."""

@@ -15,6 +15,7 @@ MOST_RUG_TICKS = 1000
 MOST_NAMED = 60  # of more levels than this, only some are named
 MANY_LEVELS_INCHES = 5.0
 SMOOTH = 0.5  # the correlation of neighbouring levels' effects, if their order tells something
+CYCLES_SHOWN, WAVE_POINTS = 1.05, 241
 RARE_ROWS, RARE_SHARE = 5, 0.005
 GAP_DISTANCE = 0.3  # from the curve, as a share of its stretch
 INCHES_PER_POINT = 0.135
@@ -39,6 +40,7 @@ class FeatureAxis:
     rug: Floats | None = None
     bar_edges: Floats = field(default_factory=_nothing)
     bars: Floats = field(default_factory=_nothing)
+    ties: Floats = field(default_factory=_nothing)  # values with effects of their own
 
     @property
     def inches_needed(self) -> float:
@@ -83,9 +85,16 @@ def feature_axis(
 
     rug = None if rows is None or np.isnan(rows).all() else rows[rows == rows]
     quantiles = spreads.quantiles[j] if rug is None else quantiles_of(rug)
+    period, bars = schema.knowledge.periods[j], spreads.histograms[j] / 255
+    if period and np.ptp(quantiles) > CYCLES_SHOWN * period:  # one cycle then stands for them all
+        quantiles, bars = np.linspace(0, period, len(quantiles)), 0 * bars
+        rug = None if rug is None else rug % period
     low, high = windows(quantiles[None])[0]
     margin = 0.0 if high - low > 1e-12 * abs(high) else max(abs(high) * 1e-6, 0.5)
-    corners = reading.corners(j)
+    corners = np.linspace(low, high, WAVE_POINTS) if period else reading.corners(j)
+    ties, slack = reading.tied_values(j), 1e-7 * (high - low)
+    if period:
+        ties = low - slack + (ties - low + slack) % period
     grid = np.linspace(low - margin, high + margin, points)
     grid = np.union1d(grid, corners[(corners > low) & (corners < high)])
     if rug is not None:
@@ -104,7 +113,8 @@ def feature_axis(
         beyond=(quantiles[0], quantiles[-1]),
         rug=rug,
         bar_edges=np.clip(edges, grid[0], grid[-1]),
-        bars=spreads.histograms[j] / 255,
+        bars=bars,
+        ties=ties[(ties >= low - slack) & (ties <= high + slack)],
     )
 
 

@@ -34,11 +34,7 @@ class CurvePanel:
         on_curve = mean_and_interval(reading.centred(term, places, detail=False), level or 0).T
         self.curve = on_curve[:, : len(feature.grid)]
         self.points = on_curve[:, len(feature.grid) :]
-        ties = reading.tied_values(term) if len(feature.grid) else np.zeros(0)
-        slack = 1e-9 * np.ptp(places[: max(len(feature.grid), 1)])
-        self.ties = ties[
-            (ties >= places[0] - slack) & (ties <= places[len(feature.grid) - 1] + slack)
-        ]
+        self.ties = feature.ties
         self.detail = mean_and_interval(reading.centred(term, self.ties[:, None]), level or 0).T
 
     @property

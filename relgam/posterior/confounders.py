@@ -69,7 +69,7 @@ def _treatments(pilot: Backfit, feature: int) -> list[Floats]:
     if len(own) > 1:  # the rarest level is told by the others
         own = own[np.argsort(-linear.centre[own], kind="stable")[:-1][:MOST_LEVELS]]
     if len(own) and sample.knowledge.periods[feature]:
-        angles = Waves.of(sample, own, np.zeros((1, 2))).angles(0, sample.z[:, own[0]])
+        angles = Waves.angles_of(sample, own[0], sample.z[:, own[0]])
         return [wave for wave in harmonics(angles, 1).T if wave.std() > 1e-6]
     return [sample.z[:, column] for column in own]
 

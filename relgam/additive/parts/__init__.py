@@ -3,7 +3,7 @@
 from relgam.additive.parts.base import Piece
 from relgam.additive.parts.curve import CurvePiece
 from relgam.additive.parts.cycle import CyclePiece
-from relgam.additive.parts.detail import BinnedDetailPiece, DetailPiece
+from relgam.additive.parts.detail import BinnedDetailPiece, CyclicDetailPiece, DetailPiece
 from relgam.additive.parts.levels import LevelsPiece
 from relgam.additive.parts.line import EndlessLinePiece, LinePiece
 
@@ -16,4 +16,5 @@ PIECES: tuple[type[Piece], ...] = (
     DetailPiece,
     EndlessLinePiece,
     CyclePiece,
+    CyclicDetailPiece,
 )

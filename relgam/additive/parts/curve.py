@@ -88,6 +88,11 @@ class Curves(Batch):
         slopes = (coefs * self.slopes).sum(axis=1, keepdims=True)
         return (coefs[:, None] @ self.tables)[:, 0] + slopes * self.places
 
+    def at(self, k: int, coefs: Floats, z: Floats) -> Floats:
+        """Part k's function with these coefficients."""
+        own = slice(self.counts[k])
+        return np.interp(z, self.places[k, own], self.take([k]).heights(coefs[None])[0, own])
+
     def pieces(self, k: int, draws: Ints, coefs: Floats) -> list[Piece]:
         own = slice(self.counts[k])
         with_slope = np.column_stack([coefs @ self.slopes[k], coefs])

@@ -35,6 +35,7 @@ class CyclePiece(Piece):
 class Cycles(Batch):
     pool = Pool.LINES
 
+    counts: Ints  # of bins
     frequencies: Floats
     phases: Floats
     means: Floats  # (parts, functions): of the harmonics, on the rows that have a value
@@ -62,10 +63,17 @@ class Cycles(Batch):
             scales=2 * variances[None] / variances.sum(),
             codes=codes,
             tables=np.pad((table - means).T, [(0, 0), (0, 1)])[None],
+            counts=np.array([len(shares)]),
             frequencies=wave.frequencies,
             phases=wave.phases,
             means=means[None],
         )
+
+    def at(self, k: int, coefs: Floats, z: Floats) -> Floats:
+        """Part k's function with these coefficients."""
+        return (
+            harmonics(self.frequencies[k] * z + self.phases[k], len(coefs) // 2) - self.means[k]
+        ) @ coefs
 
     def pieces(self, k: int, draws: Ints, coefs: Floats) -> list[Piece]:
         centred = np.column_stack([-coefs @ self.means[k], coefs])

@@ -6,9 +6,9 @@ import numpy as np
 
 from relgam.additive.parts.base import Batch, Piece
 from relgam.additive.prior import DETAIL_SCALE, Pool
-from relgam.features.adaptive import match_ties
 from relgam.features.linear import LinearColumns
 from relgam.features.shapes import Sample
+from relgam.features.ties import match_ties, wrapped
 from relgam.runtime.arrays import Array, Bools, Floats, Ints
 
 FEWEST_VALUES = 6  # a curve can pass through fewer
@@ -27,15 +27,35 @@ class DetailPiece(Piece):
     def at(self, linear: LinearColumns, values: Floats, coefs: Floats) -> Floats:
         z = np.where(np.isnan(values), np.nan, self.prepared(linear, values))
         effects = np.vstack([coefs.T[1:], np.zeros(len(coefs))])
-        return effects[match_ties(z, self.knots)] + coefs[:, 0]
+        return effects[match_ties(wrapped(z, self.frequency), self.ties)] + coefs[:, 0]
+
+    @property
+    def ties(self) -> Floats:
+        return self.knots
+
+    @property
+    def frequency(self) -> float:
+        return 0.0
 
     def is_sound(self, linear: LinearColumns) -> bool:
-        is_ordered = len(self.knots) > 0 and bool((np.diff(self.knots) > 0).all())
+        is_ordered = len(self.ties) > 0 and bool((np.diff(self.ties) > 0).all())
         return (
-            self.reads_a_number(linear)
-            and is_ordered
-            and self.coefs.shape[1] == len(self.knots) + 1
+            self.reads_a_number(linear) and is_ordered and self.coefs.shape[1] == len(self.ties) + 1
         )
+
+
+class CyclicDetailPiece(DetailPiece):
+    """The last knot is the frequency, and the others are the tied values within one cycle."""
+
+    is_endless = True
+
+    @property
+    def ties(self) -> Floats:
+        return self.knots[:-1]
+
+    @property
+    def frequency(self) -> float:
+        return float(self.knots[-1])
 
 
 class BinnedDetailPiece(Piece):
@@ -61,10 +81,14 @@ class Details(Batch):
 
     values: Floats  # (parts, functions): the tied ones, as z
     shares: Floats  # of the rows, at each
+    frequencies: Floats  # 0 unless the feature is cyclic
 
     def pieces(self, k: int, draws: Ints, coefs: Floats) -> list[Piece]:
         centred = np.column_stack([-coefs @ self.shares[k], coefs])
-        return [DetailPiece(int(self.columns[k]), draws, centred, self.values[k])]
+        column, frequency = int(self.columns[k]), self.frequencies[k]
+        if frequency:
+            return [CyclicDetailPiece(column, draws, centred, np.append(self.values[k], frequency))]
+        return [DetailPiece(column, draws, centred, self.values[k])]
 
 
 def spike_heights(means: Floats, precisions: Floats) -> Floats:
@@ -92,7 +116,10 @@ class Ties:
         """If the noise has a free scale, ``variance`` is that expected of each row's residual."""
         response = sample.response
         self._sample, self._residual, self._variance = sample, residual, variance
-        self._information = information
+        self._information, self._frequencies = (
+            information,
+            sample.knowledge.frequencies(sample.linear),
+        )
         self._rows = response.weights if response.repeats_rows else np.ones(len(response.y))
         if response.source is not None:  # a total's two halves are one row
             own = response.row_weights if response.repeats_rows else self._rows
@@ -105,7 +132,7 @@ class Ties:
             self._fingerprints = 1.0 * groups
 
     def detail(self, column: int) -> Details | None:
-        sample, z = self._sample, self._sample.z[:, column]
+        sample, z = self._sample, wrapped(self._sample.z[:, column], self._frequencies[column])
         if (present := sample.present(np.array([column]))) is not None:
             z = np.where(present, z, np.nan)
         if (np.diff(np.sort(z)) > 0).all():
@@ -124,6 +151,7 @@ class Ties:
             scales=np.full((1, len(tied)), DETAIL_SCALE),
             codes=codes[None].astype(np.uint16),
             values=tied[None],
+            frequencies=self._frequencies[[column]],
             shares=np.bincount(codes, sample.response.shares)[None, : len(tied)].astype(np.float64),
         )
 
