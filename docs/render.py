@@ -18,7 +18,7 @@ DOCS = Path(__file__).parent
 VIGNETTES = sorted(p for p in (DOCS.parent / "vignettes").glob("*.py") if p.stem != "quickstart")
 DOCUMENTED = (
     *(relgam.rgam, relgam.cv_rgam, relgam.bayes_rgam, relgam.RGAMFit, relgam.CVRGAMFit),
-    *(relgam.BayesRGAMFit, relgam.Cox, relgam.Tweedie, relgam.NegativeBinomial),
+    *(relgam.BayesRGAMFit, relgam.Cox, relgam.Tweedie, relgam.NegativeBinomial, relgam.Cyclic),
     *(relgam.getf, relgam.load),
     *(relgam.effective_df, RGAMEstimator, relgam.RGAMRegressor, relgam.RGAMClassifier),
     *(relgam.RGAMSurvival, relgam.datasets.simulate, relgam.datasets.Simulation),

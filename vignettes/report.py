@@ -8,7 +8,7 @@
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
-from sksurv.datasets import load_flchain
+from sksurv.datasets import load_flchain, load_gbsg2
 
 import relgam
 
@@ -76,3 +76,32 @@ print(cvfit)
 # [spike-and-slab prior](../method.md#the-prior) that relgam states, and that a missing value had an
 # indicator. That treats missingness as a finding of its own; it does not impute. And these are
 # associations, each given the other features.
+#
+# ## One treatment's effect
+#
+# Does hormone therapy delay the return of breast cancer? These are 686 women of the German
+# Breast Cancer Study Group (Schumacher et al., 1994). `always` reports the treatment whatever its
+# size, and does not shrink it. The other features adjust it, as curves where the data ask for that.
+# `shapes` adds what we know: more nodes, or a higher grade, cannot help.
+
+# %%
+x, y = load_gbsg2()
+x["tgrade"] = x["tgrade"].cat.set_categories(["I", "II", "III"], ordered=True)
+shapes = {"pnodes": "increasing", "tgrade": "increasing"}
+fit = relgam.bayes_rgam(x, y, family="cox", always=["horTh"], shapes=shapes, random_state=0)
+print(fit.contrasts({"horTh": ("no", "yes")}))
+
+# %% [markdown]
+# The first row is the estimate to report. Treated women differ from the others, and whatever
+# predicts the treatment stays in every draw, as the caption says. Otherwise a weak confounder would
+# mostly be left out, and the interval would be too narrow and in the wrong place.
+
+# %%
+names = {"horTh": "Hormone therapy", "pnodes": "Positive nodes", "tgrade": "Grade"}
+names |= {"progrec": "Progesterone receptor (fmol)", "age": "Age (years)", "menostat": "Menopause"}
+fit.plot_effects(which=list(names), names=names)
+plt.show()
+
+# %% [markdown]
+# Had we known each woman's hospital, `groups=hospital` would give each a random intercept.
+# [Say what you know](../knowledge.md) has that, and the other shapes.

@@ -92,9 +92,10 @@ class Walker:
         self._ramps = _room_for_ramps(target) if target.rises else None
         self._groups, self._group_slots = None, slice(0)
         for number in np.flatnonzero(layout.parts["is_groups"]).tolist():
-            first, count = layout.parts[["first", "width"]][number]
-            self._groups = Grouping(number, *np.zeros((5, count)))
+            first, count, row = layout.parts[["first", "width", "codes"]][number]
+            self._groups = Grouping(number, layout.codes[row], *np.zeros((6, count)))
             self._group_slots = slice(first, first + count)
+            self._group_shares = np.bincount(layout.codes[row], response.shares)
 
     @property
     def deviance(self) -> float:
@@ -125,9 +126,7 @@ class Walker:
         effects, coefs[self._group_slots] = coefs[self._group_slots].astype(np.float32), 0.0
         constant, log_hazard = float(response.shares @ link), None
         if self._groups is not None:
-            layout = self._posterior.layout
-            codes = layout.codes[layout.parts["codes"][self._groups.number]]
-            constant -= float(np.bincount(codes, response.shares) @ effects)
+            constant -= float(self._group_shares @ effects)
         if has_baseline and isinstance(family, Cox):
             log_hazard = family.log_cumulative_hazard(response, (link - constant)[:, None])
         return Draw(
@@ -180,7 +179,7 @@ def start_apart(
     is_kept = rng.random(len(scout.states)) < (0.0 if number % 4 == 1 else 0.5)
     # Detail would lose its heavy tails, and be slow to find them again.
     is_kept |= np.isin(target.posterior.layout.parts["pool"], (*WITHOUT_SPIKE, Pool.DETAILS))
-    is_kept |= target.posterior.prior.handicaps[:, 0] > 0
+    is_kept |= target.posterior.prior.least_states > 0
     far = Walker(
         target, chain_at(target, scout.coefs, scout.states * is_kept, near.dispersion), rng, workers
     )

@@ -40,7 +40,7 @@ class Collector:
         if natural_dispersion(self.target.family, response) is not None and response.tally is None:
             dispersions *= weight_unit(response)
         constants = self.shift + self.unit * np.array([draw.constant for draw in draws])
-        held = self.model.columns[self.target.posterior.prior.handicaps[:, 0] > 0]
+        held = self.model.columns[self.target.posterior.prior.least_states > 0]
         is_held = np.isin(
             np.arange(len(self.training.schema)), self.model.sample.linear.feature[held]
         )

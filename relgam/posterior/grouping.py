@@ -1,30 +1,33 @@
 """Moves of the groups' effects and their sd. They are compiled apart from the sweep too.
 
 Features that are constant within groups are moved by their own visits, which the effects follow.
+A group's *anchor* is its score at an effect of 0 under a quadratic model; the warm-up settles it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from relgam.additive.layout import add, dot, project, total_of
+from relgam.additive.layout import dot, total_of
 from relgam.families.losses import Loss, score
 from relgam.families.score_kernels import log
 from relgam.posterior.state import Chain, Phase, Posterior, Rows, accept, copy, prior_precision
 from relgam.posterior.sweep import ANCHORING, GLIDE_LENGTH, adapted_stride
-from relgam.runtime.arrays import Floats
+from relgam.runtime.arrays import Array, Floats
 from relgam.runtime.jit import inner, outer
 from relgam.runtime.references import by_reference
 
 SD_DEGREES = 3.0  # of the sd's half-t prior, whose scale is that of a strong term
 LEAST_VARIANCE = 1e-14
-MOST_STRIDES, STRETCHES, STRETCHES_ACCEPTED = 14, 3, 0.45
+MOST_STRIDES, STRETCHES, STRETCHES_ACCEPTED = 12, 3, 0.45
 
 
 class Grouping(NamedTuple):
     number: int  # of the part
+    codes: Array
     # For each group.
     information: Floats
+    sds: Floats  # of its effect, given all else
     scores: Floats
     momentum: Floats
     trial: Floats
@@ -48,28 +51,27 @@ def move_groups(
     variance = 1 / prior_precision(posterior.prior, chain, chain.states[groups.number], part.first)
     for g in range(part.width):
         groups.information[g] = posterior.layout.information[part.information + g] / now.dispersion
+        groups.sds[g] = 1 / np.sqrt(groups.information[g] + 1 / variance)
 
     # The effects, given their sd: exactly for least squares, and otherwise by leapfrog steps.
-    _score_groups(posterior, chain, rows.gradient, rows, groups)
+    _score_groups(chain, rows.gradient, groups)
     share = 1.0 if posterior.is_quadratic or phase.is_approaching else ANCHORING * phase.is_adapting
     for g in range(part.width):
         anchors[g] += share * (groups.scores[g] + groups.information[g] * effects[g] - anchors[g])
         groups.momentum[g], groups.trial[g] = rng.standard_normal(), effects[g]
     if posterior.is_quadratic:
-        for g in range(part.width):
-            precision = groups.information[g] + 1 / variance
-            groups.trial[g] = anchors[g] / precision + groups.momentum[g] / np.sqrt(precision)
-        deviance, log_odds = _try(loss, posterior, chain, rows, groups), np.inf
+        _leap(0.0, np.pi / 2, anchors, groups)
+        deviance, log_odds = _try(loss, effects, rows, groups), np.inf
     else:
         deviance, size = now.deviance, now.group_stride * (0.7 + 0.6 * rng.random())
         strides = int(min(np.ceil(GLIDE_LENGTH / now.group_stride), MOST_STRIDES))
         log_odds = _energy(chain, deviance, variance, groups)
         for stride in range(strides + 1):
             if stride:
-                deviance = _try(loss, posterior, chain, rows, groups)
-                _score_groups(posterior, chain, rows.trial_gradient, rows, groups)
+                deviance = _try(loss, effects, rows, groups)
+                _score_groups(chain, rows.trial_gradient, groups)
             kick = size * (1.0 if 0 < stride < strides else 0.5)
-            _leap(kick, size * (stride < strides), variance, groups)
+            _leap(kick, size * (stride < strides), anchors, groups)
         log_odds -= _energy(chain, deviance, variance, groups)
         if phase.is_adapting:
             now.group_stride = adapted_stride(now.group_stride, log_odds)
@@ -82,7 +84,7 @@ def move_groups(
         proposed = variance * np.exp(now.group_stretch * rng.standard_normal())
         log_odds = _stretch(effects, anchors, variance, proposed, groups)
         log_odds += _log_prior(posterior, proposed) - _log_prior(posterior, variance)
-        deviance = _try(loss, posterior, chain, rows, groups)
+        deviance = _try(loss, effects, rows, groups)
         log_odds += (now.deviance - deviance) / (2 * now.dispersion)
         is_accepted = -rng.standard_exponential() < log_odds and proposed > LEAST_VARIANCE
         if is_accepted:
@@ -117,38 +119,37 @@ def _log_prior(posterior: Posterior, variance: float) -> float:
 
 
 @inner
-def _score_groups(
-    posterior: Posterior, chain: Chain, gradient: Floats, rows: Rows, groups: Grouping
-) -> None:
-    part, precision = posterior.layout.parts[groups.number], 1 / chain.progress[0].dispersion
-    project(posterior.layout, part, part.width, gradient, 0.0, rows.sums, groups.scores)
-    for g in range(part.width):
-        groups.scores[g] *= precision
+def _score_groups(chain: Chain, gradient: Floats, groups: Grouping) -> None:
+    codes, scores, precision = groups.codes, groups.scores, 1 / chain.progress[0].dispersion
+    for g in range(len(scores)):
+        scores[g] = 0.0
+    for i in range(len(codes)):
+        scores[codes[i]] += precision * gradient[i]
 
 
 @inner
-def _try(loss: Loss, posterior: Posterior, chain: Chain, rows: Rows, groups: Grouping) -> float:
+def _try(loss: Loss, effects: Floats, rows: Rows, groups: Grouping) -> float:
     """The deviance with the trial's effects."""
-    part = posterior.layout.parts[groups.number]
-    for g in range(part.width):
-        groups.change[g] = groups.trial[g] - chain.coefs[part.first + g]
-    copy(rows.eta, rows.trial_eta)
-    add(posterior.layout, part, part.width, groups.change, rows.sums, rows.trial_eta)
-    return score(loss, rows.trial_eta, rows.trial_gradient)
+    codes, change, trial = groups.codes, groups.change, groups.trial
+    eta, trial_eta = rows.eta, rows.trial_eta
+    for g in range(len(effects)):
+        change[g] = trial[g] - effects[g]
+    for i in range(len(codes)):
+        trial_eta[i] = eta[i] + change[codes[i]]
+    return score(loss, trial_eta, rows.trial_gradient)
 
 
 @inner
-def _leap(kick: float, drift: float, variance: float, groups: Grouping) -> None:
-    information, scores, momentum, trial = (
-        groups.information,
-        groups.scores,
-        groups.momentum,
-        groups.trial,
-    )
+def _leap(kick: float, angle: float, anchors: Floats, groups: Grouping) -> None:
+    """A kick from what the anchors' normal model misses, then that model's own motion, exactly."""
+    sds, information, scores = groups.sds, groups.information, groups.scores
+    momentum, trial, cosine, sine = groups.momentum, groups.trial, np.cos(angle), np.sin(angle)
     for g in range(len(trial)):
-        sd = 1 / np.sqrt(information[g] + 1 / variance)
-        momentum[g] += kick * sd * (scores[g] - trial[g] / variance)
-        trial[g] += drift * sd * momentum[g]
+        speed = momentum[g] + kick * sds[g] * (scores[g] + information[g] * trial[g] - anchors[g])
+        centre = anchors[g] * sds[g] * sds[g]
+        place = (trial[g] - centre) / sds[g]
+        trial[g] = centre + sds[g] * (place * cosine + speed * sine)
+        momentum[g] = speed * cosine - place * sine
 
 
 @inner
@@ -161,13 +162,15 @@ def _energy(chain: Chain, deviance: float, variance: float, groups: Grouping) ->
 def _stretch(
     effects: Floats, anchors: Floats, variance: float, proposed: float, groups: Grouping
 ) -> float:
-    """Each effect keeps its place in the normal that its anchor, a score at 0, would give it.
+    """Each effect keeps its place in the normal that its anchor would give it.
 
     Returns the change in the effects' log prior, plus the log Jacobian of that and of log(sd).
     """
     information, trial, total = groups.information, groups.trial, 0.0
+    old, new = 1 / variance, 1 / proposed
     for g in range(len(effects)):
-        before, after = 1 / (information[g] + 1 / variance), 1 / (information[g] + 1 / proposed)
-        trial[g] = anchors[g] * after + np.sqrt(after / before) * (effects[g] - anchors[g] * before)
-        total += log(after / before) + effects[g] ** 2 / variance - trial[g] ** 2 / proposed
+        before, after = 1 / (information[g] + old), 1 / (information[g] + new)
+        ratio = after * (information[g] + old)
+        trial[g] = anchors[g] * after + np.sqrt(ratio) * (effects[g] - anchors[g] * before)
+        total += log(ratio) + old * effects[g] * effects[g] - new * trial[g] * trial[g]
     return (total - (len(effects) - 1) * np.log(proposed / variance)) / 2

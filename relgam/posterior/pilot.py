@@ -11,12 +11,16 @@ from relgam.additive.parts.line import Lines
 from relgam.additive.parts.rise import Rises
 from relgam.features.linear import NUMBER
 from relgam.posterior.confounders import Confounders
-from relgam.runtime.arrays import Bools, Floats, Ints
+from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.workers import Workers
 from relgam.steps import LinearFit
 
+# A confounder that is shrunk is only partly adjusted for. A wide prior costs a curve more, though.
+FEW_FUNCTIONS, CONFOUNDER_STATES = 4, (3, 2)
 
-def fit_pilot(linear: LinearFit, groups: Ints | None, workers: Workers) -> tuple[Backfit, Bools]:
+
+def fit_pilot(linear: LinearFit, groups: Ints | None, workers: Workers) -> tuple[Backfit, Ints]:
+    """With each part's least state."""
     sample = linear.sample
     numbers = np.flatnonzero(linear.usable & (sample.linear.level == NUMBER))
     model = AdditiveModel.of(sample, linear.usable, numbers, workers)
@@ -26,11 +30,14 @@ def fit_pilot(linear: LinearFit, groups: Ints | None, workers: Workers) -> tuple
     confounders = Confounders.of(pilot, groups, workers)
     if sample.knowledge.signs.any():
         _make_monotone(pilot)
-    is_held = confounders.among(pilot.model)
+    is_small = pilot.layout.parts["width"] <= FEW_FUNCTIONS
+    least_states = np.where(
+        confounders.among(pilot.model), np.where(is_small, *CONFOUNDER_STATES), 0
+    )
     for batch, parts, _ in pilot.model:
         if isinstance(batch, Cycles):  # with no line to keep, it is held in with its usual prior
-            is_held[parts] |= sample.knowledge.always[sample.linear.feature[batch.columns]]
-    return pilot, is_held
+            least_states[parts] += sample.knowledge.always[sample.linear.feature[batch.columns]]
+    return pilot, least_states
 
 
 def _make_monotone(pilot: Backfit) -> None:

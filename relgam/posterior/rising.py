@@ -13,7 +13,7 @@ from relgam.posterior import block as blocks
 from relgam.posterior import block_algebra as algebra
 from relgam.posterior.block import Block
 from relgam.posterior.ramps import Ramps, set_coef, wander
-from relgam.posterior.state import Chain, Phase, Posterior, Rows, accept, copy, set_state
+from relgam.posterior.state import HELD, Chain, Phase, Posterior, Rows, accept, copy, set_state
 from relgam.posterior.sweep import ANCHORING, CLEAR_RISE, adapted_caution
 from relgam.runtime.jit import inner, outer
 from relgam.runtime.references import by_reference
@@ -57,10 +57,11 @@ def visit_rises(
         algebra.score_leaders(posterior, chain, gradient, rows.sums, block)
         blocks.settle(posterior, chain, block, False)
 
-        handicap, size = posterior.prior.handicaps[number, 0], max(part.width, FEWEST_FUNCTIONS)
-        if handicap > 0:  # it is held in; would it stay by itself?
+        least, size = posterior.prior.least_states[number], max(part.width, FEWEST_FUNCTIONS)
+        if least:  # it is held in; would it stay by itself?
             _take_in_hand(posterior, chain, place, block, ramps, rng)
-            ramps.log_priors[0] += handicap
+            for state in range(least):
+                ramps.log_priors[state] += HELD
             tuning.is_idle = wander(ramps, STEPS[0] * size, rng) == 0
         for walk in range(1 if posterior.is_quadratic else len(STEPS)):
             blocks.gather(posterior, chain, number, NONE, block)

@@ -46,8 +46,8 @@ def sample_posterior(
         folds = deal(FOLDS, np.bincount(codes, kinds) > 0, run.rng)[codes]
     linear = fit_linear_lasso(data, folds, settings, workers, is_kept=False)
     require_varying_column(linear)
-    pilot, is_held = fit_pilot(linear, codes, workers)
-    target, near = scout(pilot, is_held, run.rng, workers)
+    pilot, least_states = fit_pilot(linear, codes, workers)
+    target, near = scout(pilot, least_states, run.rng, workers)
     training = Training.of(observations, target.family, workers)
     labels = () if groups is None else groups.labels
     collector = Collector(

@@ -14,25 +14,26 @@ from relgam.posterior.chain import ADAPTING, APPROACHING, Walker, chain_at
 from relgam.posterior.overlaps import Scouted
 from relgam.posterior.state import Chain
 from relgam.posterior.target import Target
-from relgam.runtime.arrays import Bools, Floats, Ints
+from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.workers import Workers
 
 ROUNDS, SWEEPS = 2, 10
 
 
 def scout(
-    pilot: Backfit, is_held: Bools, rng: np.random.Generator, workers: Workers
+    pilot: Backfit, least_states: Ints, rng: np.random.Generator, workers: Workers
 ) -> tuple[Target, Chain]:
     """The target, and a chain that is already near it. The pilot is left at that chain's draw."""
     response, start = pilot.response, pilot.model.sample.start
     assert start is not None
-    coefs, chances = pilot.found.coefs, np.maximum(pilot.chances, is_held)
+    coefs, chances = pilot.found.coefs, np.maximum(pilot.chances, least_states > 0)
     states = np.where(chances > 0.5, 1 + pilot.found.chances.sum(axis=1)[:, 1:].argmax(axis=1), 0)
+    states = np.maximum(states, least_states)
     states[np.isin(pilot.layout.parts["pool"], WITHOUT_SPIKE)] = STATES - 1
     etas = [pilot.eta, response.eta(start.link)[0]]
     pilot.reweigh(np.maximum(*(pilot.family.working_weights(response, eta) for eta in etas)))
     for _ in range(1 if pilot.family.is_quadratic else ROUNDS):
-        target = Target.of(pilot, is_held, None, workers)
+        target = Target.of(pilot, least_states, None, workers)
         walker = Walker(target, _chain_for(target, pilot, coefs, states), rng, workers)
         walker.walk(SWEEPS, APPROACHING)
         weights, dispersions = np.zeros(len(pilot.eta)), []
@@ -49,7 +50,7 @@ def scout(
     if not pilot.family.is_quadratic:
         pilot.noise = pilot.noise.given(pilot.dispersion)
         pilot.dispersion = pilot.dispersion if pilot.noise.degrees else pilot.noise.least
-    target = Target.of(pilot, is_held, Scouted(chances, walker.group_sd**2), workers)
+    target = Target.of(pilot, least_states, Scouted(chances, walker.group_sd**2), workers)
     chain = _chain_for(target, pilot, coefs, states)
     chain.shifts[:], chain.scales[:] = walker.chain.shifts, walker.chain.scales
     chain.tuning["caution"], chain.anchors[:] = walker.chain.tuning["caution"], walker.chain.anchors

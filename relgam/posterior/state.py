@@ -9,6 +9,7 @@ from relgam.additive.noise import Noise
 from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.jit import inner
 
+HELD = 100.0  # taken from the log odds of a state under a part's least
 NEIGHBOUR = np.dtype([("part", np.int64), ("count", np.int64)], align=True)
 PROGRESS = np.dtype(
     [
@@ -42,6 +43,7 @@ class Prior(NamedTuple):
     firmness: float  # multiplies those counts in the choice among the variances
     leeway: float  # the log of a part's variance lies within this of its state's
     handicaps: Floats  # (parts, states): taken from the log odds
+    least_states: Ints  # of each part: over 0 if it is held in
     tail_scales: Floats
     tail_chances: Floats
 
@@ -106,7 +108,20 @@ def set_state(posterior: Posterior, chain: Chain, number: int, state: int) -> fl
         curve, its_state = posterior.layout.parts[part.curve], chain.states[part.curve]
         odds *= _leave(prior, chain, curve.pool_with_line if old else curve.pool, its_state)
         odds *= _join(prior, chain, curve.pool_with_line if state else curve.pool, its_state)
-    return np.log(odds) + prior.handicaps[number, old] - prior.handicaps[number, state]
+    return np.log(odds) + _handicap(prior, number, old) - _handicap(prior, number, state)
+
+
+@inner
+def _handicap(prior: Prior, number: int, state: int) -> float:
+    return prior.handicaps[number, state] + HELD * (state < prior.least_states[number])
+
+
+@inner
+def would_leave(prior: Prior, number: int, chances: Floats, rng: np.random.Generator) -> bool:
+    """A draw of whether a part would be out if it were not held, from its states' chances."""
+    least = prior.least_states[number]
+    total = total_of(chances[:least]) + total_of(chances[least:]) * np.exp(-HELD)
+    return rng.random() * total < chances[0]
 
 
 @inner

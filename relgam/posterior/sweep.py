@@ -10,7 +10,7 @@ from relgam.posterior import glide as glides
 from relgam.posterior import variances
 from relgam.posterior.block import Block
 from relgam.posterior.glide import Glide
-from relgam.posterior.state import Chain, Phase, Posterior, Rows, accept, copy
+from relgam.posterior.state import Chain, Phase, Posterior, Rows, accept, copy, would_leave
 from relgam.runtime.arrays import Ints
 from relgam.runtime.jit import inner, outer
 from relgam.runtime.references import by_reference
@@ -59,9 +59,8 @@ def sweep(
         log_evidence = algebra.weigh(posterior, chain, rows.gradient, rows.sums, block)
         if phase.is_adapting and not is_trade:
             tuning.chance += LEARNING * (1 - block.odds[0] - tuning.chance)
-        if posterior.prior.handicaps[leader, 0] > 0 and not is_trade:  # it is held in
-            odds = block.odds[0] * np.exp(posterior.prior.handicaps[leader, 0])
-            tuning.is_idle = rng.random() * (1 + odds) > 1
+        if posterior.prior.least_states[leader] and not is_trade:
+            tuning.is_idle = would_leave(posterior.prior, leader, block.odds, rng)
         if not blocks.choose(chain, block, rng):
             is_resting = not phase.is_approaching and rng.random() < RESTING
             if is_trade or is_resting or chain.states[leader] == 0:

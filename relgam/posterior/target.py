@@ -14,14 +14,13 @@ from relgam.families.base import Family, Information
 from relgam.families.response import Response
 from relgam.posterior.overlaps import Scouted, coupling_of, find_overlaps, no_overlaps
 from relgam.posterior.state import Posterior, Prior
-from relgam.runtime.arrays import Bools, Floats
+from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.workers import Workers
 
 NOISE_PRIOR_ROWS, NOISE_PRIOR_SHARE = 2.0, 0.1  # of the pilot's variance
 OTHER_PRIOR_ROWS = 4.0  # likewise for another family's dispersion, at the pilot's own
 USUAL_EXCESS = 1.2  # a sandwich may be this many times the model's variance by chance
 STERNNESS = 1.5  # times the correction
-HELD = 100.0  # taken from the log odds of being out, for a part that must stay in
 FIRMNESS = 8.0  # with less, all the parts would drift to one variance together
 
 
@@ -35,7 +34,7 @@ class Target:
 
     @classmethod
     def of(
-        cls, pilot: Backfit, is_held: Bools, scouted: Scouted | None, workers: Workers
+        cls, pilot: Backfit, least_states: Ints, scouted: Scouted | None, workers: Workers
     ) -> "Target":
         """Shaped by the pilot's working weights. What was ``scouted`` gives it joint moves."""
         family, response = pilot.family, pilot.response
@@ -51,10 +50,16 @@ class Target:
 
         variances, counts = pilot.prior()
         handicaps = _handicaps(pilot, layout, variances)
-        handicaps[is_held, 0] = HELD
         leeway = float(np.log(variances[2] / variances[1])) / 2
         beliefs = Prior(
-            variances, counts, FIRMNESS, leeway, handicaps, prior.TAIL_SCALES, prior.TAIL_CHANCES
+            variances,
+            counts,
+            FIRMNESS,
+            leeway,
+            handicaps,
+            least_states,
+            prior.TAIL_SCALES,
+            prior.TAIL_CHANCES,
         )
         rows, share = (
             (NOISE_PRIOR_ROWS, NOISE_PRIOR_SHARE)
