@@ -89,6 +89,13 @@ def test_other_families_recover_the_effects(family):
         assert np.abs(survival - truth).mean() < 0.07
 
 
+def test_cox_chains_settle_on_a_feature_of_a_few_large_groups():
+    rng, codes = np.random.default_rng(1), np.arange(4000) % 4
+    x = np.column_stack([rng.normal(size=4000), rng.normal(size=(4, 2))[codes]])
+    y = outcome("cox", 0.5 * x[:, 0] + 0.3 * x[:, 1] + 0.5 * rng.normal(size=4)[codes], rng)
+    assert relgam.bayes_rgam(x, y, family="cox", groups=codes, random_state=0).ess >= 100
+
+
 def test_groups_that_do_not_differ_get_a_small_sd():
     case = make_table(n=600)
     fit = relgam.bayes_rgam(case.x, case.y, groups=np.arange(600) // 20, random_state=0)

@@ -4,6 +4,7 @@ import itertools
 
 import numba
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
@@ -193,15 +194,10 @@ def test_cox_proposals_use_the_full_information(monkeypatch, ties):
     case, strata = make_case("cox", n=90, p=2), np.arange(90) // 3
     seen, of = [], sampling.scout
     monkeypatch.setattr(sampling, "scout", lambda pilot, *r: seen.append(pilot) or of(pilot, *r))
-    _, target = sample_with_target(
-        monkeypatch,
-        case.x,
-        case.y,
-        family=relgam.Cox(ties),
-        strata=strata,
-        groups=np.arange(90) % 7,
-        draws=10,
-    )
+    monkeypatch.setattr("relgam.additive.model.MOST_DENSE_LEVELS", 3)
+    x = pd.DataFrame(case.x).assign(site=pd.Categorical(np.arange(90) % 7))
+    options = {"family": relgam.Cox(ties), "strata": strata, "always": "site", "draws": 10}
+    _, target = sample_with_target(monkeypatch, x, case.y, **options)
     design, eta = dense_functions(target.posterior.layout), seen[0].eta
 
     def gradients(etas):
@@ -209,7 +205,7 @@ def test_cox_proposals_use_the_full_information(monkeypatch, ties):
 
     hessian = (gradients(eta - 1e-5 * design.T) - gradients(eta + 1e-5 * design.T)) / 2e-5
     floor = seen[0].weights - target.family.working_weights(target.response, eta)
-    dense = (hessian + design.T * floor @ design)[:-7]  # the groups have columns, but no rows
+    dense = (hessian + design.T * floor @ design)[:-7]  # a diagonal part has columns, but no rows
     assert_allclose(target.posterior.overlaps.shared, dense, atol=1e-6)
 
 

@@ -92,7 +92,7 @@ fit = relgam.bayes_rgam(x, y, family="cox", always=["horTh"], shapes=shapes, ran
 print(fit.contrasts({"horTh": ("no", "yes")}))
 
 # %% [markdown]
-# The first row is the estimate to report. Treated women differ from the others, and whatever
+# The row for `horTh` is the one to report. Treated women differ from the others, and whatever
 # predicts the treatment stays in every draw, as the caption says. Otherwise a weak confounder would
 # mostly be left out, and the interval would be too narrow and in the wrong place.
 

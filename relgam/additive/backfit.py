@@ -115,9 +115,8 @@ class Backfit:
         if self.noise.degrees and self.response.tally is None:
             repeats = self.counts if self.response.repeats_rows else 1.0
             variance = self.dispersion * repeats * self.weights / self.counts**2
-        groups = self.layout.codes[self.layout.parts["codes"][self.layout.parts["is_groups"]]]
         residual, information = self.gradient / self.counts, self.weights / self.dispersion
-        ties = detail.Ties(sample, residual, variance, information, next(iter(groups), None))
+        ties = detail.Ties(sample, residual, variance, information, self.model.group_codes)
         parts, details = self._present_parts(), []
         for batch, coefs in parts:
             if isinstance(batch, Curves | Cycles):

@@ -57,6 +57,11 @@ class AdditiveModel:
             first = self._records["first"][start:stop]
             yield batch, np.arange(start, stop), first[:, None] + np.arange(batch.scales.shape[1])
 
+    @property
+    def group_codes(self) -> Array | None:
+        """Of the rows, if there is a random intercept."""
+        return next(iter(self._codes[self._records["codes"][self._records["is_groups"]]]), None)
+
     def _describe(self) -> Array:
         records = np.zeros(len(self.columns), PART)
         for name in ("column", "codes", "table", "line", "curve"):

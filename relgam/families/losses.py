@@ -22,7 +22,8 @@ def score(loss: Loss, eta: Floats, gradient: Floats) -> float:
     return loss.score(eta, gradient)
 
 
-@overload(score, inline="always")
+# Not inlined: numba would then prune the caller, and drop stores to arrays that it has by reference.
+@overload(score, jit_options={"_nrt": False})
 def _score_by_class(loss, eta, gradient) -> Any:  # type: ignore[no-untyped-def]
     method = inner(loss.instance_class.score)
     return lambda loss, eta, gradient: method(loss, eta, gradient)

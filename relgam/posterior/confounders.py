@@ -20,7 +20,7 @@ from relgam.features.linear import GAP
 from relgam.features.shapes import Start
 from relgam.features.waves import Waves, harmonics
 from relgam.lasso.path import Path
-from relgam.runtime.arrays import Bools, Floats, Ints
+from relgam.runtime.arrays import Array, Bools, Floats
 from relgam.runtime.workers import Workers
 
 MOST_LEVELS = 8  # of one category: its commonest are predicted
@@ -35,7 +35,7 @@ class Confounders:
     curves: Bools
 
     @classmethod
-    def of(cls, pilot: Backfit, groups: Ints | None, workers: Workers) -> "Confounders":
+    def of(cls, pilot: Backfit, workers: Workers) -> "Confounders":
         sample = pilot.model.sample
         found = cls(*np.zeros((2, len(sample.linear)), dtype=bool))
         is_always = sample.knowledge.always[sample.linear.feature]
@@ -43,7 +43,7 @@ class Confounders:
             return found
         for feature in np.flatnonzero(sample.knowledge.always).tolist():
             for values in _treatments(pilot, feature):
-                fit = _predicted(pilot, feature, values, groups, workers)
+                fit = _predicted(pilot, feature, values, workers)
                 for batch, parts, _ in list(fit.model)[1:]:
                     flags = found.curves if isinstance(batch, Curves) else found.lines
                     flags[batch.columns] |= (fit.chances[parts] > LIKELY) & ~is_always[
@@ -74,12 +74,10 @@ def _treatments(pilot: Backfit, feature: int) -> list[Floats]:
     return [sample.z[:, column] for column in own]
 
 
-def _predicted(
-    pilot: Backfit, feature: int, values: Floats, groups: Ints | None, workers: Workers
-) -> Backfit:
+def _predicted(pilot: Backfit, feature: int, values: Floats, workers: Workers) -> Backfit:
     """The pilot's parts in the other features, fitted to these values by least squares."""
     sample, zero = pilot.model.sample, np.zeros(1)
-    weights = pilot.counts / _design_effect(values, pilot.counts, groups)
+    weights = pilot.counts / _design_effect(values, pilot.counts, pilot.model.group_codes)
     response = Response(np.array(values), weights, 0 * values, weight_type="frequency")
     response = Gaussian().standardize(response)[0]
     empty = Path(zero, zero, np.arange(0), np.zeros((0, 1)), zero)
@@ -94,7 +92,7 @@ def _predicted(
     return Backfit(AdditiveModel(own, [constant, *others]), workers).settle()
 
 
-def _design_effect(values: Floats, weights: Floats, groups: Ints | None) -> float:
+def _design_effect(values: Floats, weights: Floats, groups: Array | None) -> float:
     """A treatment that is given to whole groups was assigned only once for each of them."""
     if groups is None:
         return 1.0

@@ -27,7 +27,7 @@ def fit_pilot(linear: LinearFit, groups: Ints | None, workers: Workers) -> tuple
     if groups is not None:
         model = AdditiveModel(sample, [*model.batches, Groups.of(groups)])
     pilot = Backfit(model, workers).run()
-    confounders = Confounders.of(pilot, groups, workers)
+    confounders = Confounders.of(pilot, workers)
     if sample.knowledge.signs.any():
         _make_monotone(pilot)
     is_small = pilot.layout.parts["width"] <= FEW_FUNCTIONS

@@ -14,7 +14,7 @@ from relgam.families.base import Family, Information
 from relgam.families.response import Response
 from relgam.posterior.overlaps import Scouted, coupling_of, find_overlaps, no_overlaps
 from relgam.posterior.state import Posterior, Prior
-from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.workers import Workers
 
 NOISE_PRIOR_ROWS, NOISE_PRIOR_SHARE = 2.0, 0.1  # of the pilot's variance
@@ -42,8 +42,10 @@ class Target:
         information = Information(pilot.weights)
         if family.has_survival:
             information = family.information(response, pilot.eta, pilot.counts)
-            _subtract_coupling(layout, information)
             information = replace(information, diagonal=pilot.weights)
+            if pilot.model.group_codes is not None:
+                information = _within_groups(information, pilot.model.group_codes)
+            _subtract_coupling(layout, information)
         overlaps = no_overlaps(layout)
         if scouted is not None:
             overlaps = find_overlaps(pilot, layout, information, scouted, workers)
@@ -72,6 +74,27 @@ class Target:
         posterior = Posterior(layout, beliefs, overlaps, noise, family.is_quadratic)
         rises = [batch for batch in pilot.model.batches if isinstance(batch, Rises)]
         return cls(family, response, pilot.counts, posterior, rises)
+
+
+def _within_groups(information: Information, codes: Array) -> Information:
+    """Cox: with only the differences within groups coupled.
+
+    The groups' own information is taken to be diagonal. What they share with a feature must then be
+    too, or their effects could not follow it exactly.
+    """
+    weights, coupling, back = information.diagonal, information.coupling, information.back_to_rows
+    assert coupling is not None
+    assert back is not None
+    totals = np.bincount(codes, weights)
+
+    def means(rows: Floats) -> Floats:
+        return np.array([(np.bincount(codes, row) / totals)[codes] for row in rows])
+
+    def back_to_rows(coupled: Floats) -> Floats:
+        rows = back(coupled)
+        return rows - weights * means(rows)
+
+    return Information(weights, lambda x: coupling(x - means(x * weights)), back_to_rows)
 
 
 def _subtract_coupling(layout: Layout, information: Information) -> None:

@@ -20,7 +20,7 @@ from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.workers import Workers
 
 RAW_SHARE = 0.3
-MOST_STAIRS = 30  # with more values than this, the ramps are smooth
+ONLY_STAIRS = 8  # with more values than this, there are smooth ramps too
 WIDTHS = 5  # of those: the whole scale, half of it, and so on
 EXPECTED_RAMPS = 3.0
 NARROWING = 0.7  # ramps of half the width have this share of the prior odds, between them
@@ -135,18 +135,21 @@ def _ramps(places: Floats, shares: Floats) -> tuple[Floats, Floats]:
     count = len(places)
     if count < 3:
         return np.zeros((0, count)), np.zeros(0)
-    if count <= MOST_STAIRS:
-        return 1.0 - np.tri(count - 1, count), np.full(count - 1, min(EXPECTED_RAMPS / count, 1.0))
+    stairs = 1.0 - np.tri(count - 1, count)
+    if count <= ONLY_STAIRS:
+        return stairs, np.full(count - 1, EXPECTED_RAMPS / count)
     z = places - shares @ places
     z /= np.sqrt(shares @ z**2)
     [scale] = blended_scale(z[None], shares[None], np.ones((1, count), dtype=bool), RAW_SHARE)
-    ramps, odds = [], []
+    ramps = []
     for halvings in range(WIDTHS):
         middles = np.linspace(0, 1, 2 ** (halvings + 1) + 1)[:, None]
         along = np.clip((scale - middles) * 2**halvings + 0.5, 0, 1)
         ramps.append(along**2 * (3 - 2 * along))
-        odds.append(np.full(len(middles), NARROWING**halvings / len(middles)))
-    heights, chances = np.vstack(ramps), np.concatenate(odds)
+    if count <= len(ramps[-1]):
+        ramps[-1] = stairs
+    heights = np.vstack(ramps)
+    chances = np.concatenate([np.full(len(r), NARROWING**k / len(r)) for k, r in enumerate(ramps)])
     heights -= heights[:, :1]
     is_real = heights[:, -1] > 0
     return heights[is_real] / heights[is_real, -1:], EXPECTED_RAMPS * chances[
