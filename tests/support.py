@@ -20,6 +20,7 @@ class Case:
     x: Any
     y: Any
     foldid: Any
+    parallel = False  # threads would only slow such small fits, beside the other test workers
 
     def rgam(self, **options):
         return self._call(relgam.rgam, options)
@@ -28,7 +29,7 @@ class Case:
         return self._call(relgam.cv_rgam, options)
 
     def _call(self, function, options):
-        return function(**{**vars(self), **options})
+        return function(**{"parallel": self.parallel, **vars(self), **options})
 
     def rows(self, which):
         x = self.x.iloc[which] if isinstance(self.x, pd.DataFrame) else self.x[which]

@@ -37,7 +37,12 @@ def weight_checks(reason):
 
 @AWKWARD
 @estimator_checks.parametrize_with_checks(
-    [RGAMRegressor(), RGAMRegressor(family="poisson"), RGAMRegressor(s=0.01), RGAMClassifier()],
+    [
+        RGAMRegressor(),
+        RGAMRegressor(family="poisson", cv=3),
+        RGAMRegressor(s=0.01),
+        RGAMClassifier(),
+    ],
     expected_failed_checks=lambda model: (
         weight_checks(
             "scikit-learn 1.6 makes two classes of three by each copy's first row, so the shuffled "
@@ -70,7 +75,7 @@ class SurvivalFromNumbers(RGAMSurvival):
 
 @AWKWARD
 @estimator_checks.parametrize_with_checks(
-    [SurvivalFromNumbers()],
+    [SurvivalFromNumbers(cv=3)],
     expected_failed_checks=lambda _: weight_checks(
         "The core's Cox iterations depend on how a weight is split over rows, so at its usual "
         "threshold the fits agree to about 1e-3; see test_sample_weights_equal_repeated_rows"

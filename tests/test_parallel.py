@@ -28,6 +28,11 @@ from relgam.runtime import progress
 from relgam.tuning import all_rows, folds, search
 
 
+@pytest.fixture(autouse=True)
+def _threads_by_default(monkeypatch):
+    monkeypatch.setattr("support.Case.parallel", True)
+
+
 def assert_same_results(first, second):
     assert_array_equal(first.cvm, second.cvm)
     assert_array_equal(first.fit_preval, second.fit_preval)

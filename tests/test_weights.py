@@ -8,7 +8,12 @@ from support import assert_same_fit, make_case, make_table
 
 from relgam.families import FAMILIES
 
-MEASURES = [(name, measure) for name, family in FAMILIES.items() for measure in family.measures()]
+MEASURES = [
+    (name, measure)
+    for name, family in FAMILIES.items()
+    for measure in family.measures()
+    if family.likelihood or measure == "deviance"  # the other log links share Poisson's errors
+]
 WEIGHTS = np.random.default_rng(0).integers(0, 4, 150)
 REPEATED = np.repeat(np.arange(150), WEIGHTS)
 
