@@ -1,3 +1,6 @@
+import re
+import zlib
+
 import matplotlib
 import pytest
 
@@ -5,14 +8,24 @@ from relgam.families import FAMILIES
 from relgam.lasso.glmnet import core
 
 matplotlib.use("agg")
+CORE_FAMILIES = [name for name, family in FAMILIES.items() if family.likelihood]
 
 
-@pytest.fixture(params=list(FAMILIES))
-def family(request):
-    return request.param
+def pytest_addoption(parser):
+    parser.addoption("--every-family", action="store_true", help="in each test that takes a family")
 
 
-@pytest.fixture(params=[name for name, family in FAMILIES.items() if family.likelihood])
+def pytest_generate_tests(metafunc):
+    """A test that takes ``family`` gets glmnet's four, and the slower others in turn."""
+    given = (str(mark.args[0]) for mark in metafunc.definition.iter_markers("parametrize"))
+    if "family" in metafunc.fixturenames and not any(re.search(r"\bfamily\b", g) for g in given):
+        others = [name for name in FAMILIES if name not in CORE_FAMILIES]
+        if not metafunc.config.getoption("--every-family"):
+            others = [others[zlib.crc32(metafunc.function.__name__.encode()) % len(others)]]
+        metafunc.parametrize("family", CORE_FAMILIES + others)
+
+
+@pytest.fixture(params=CORE_FAMILIES)
 def core_family(request):
     return request.param
 

@@ -22,7 +22,7 @@ def score(loss: Loss, eta: Floats, gradient: Floats) -> float:
     return loss.score(eta, gradient)
 
 
-# Not inlined: numba would then prune the caller, and drop stores to arrays that it has by reference.
+# Not inlined: numba would then prune the caller, and drop its stores to arrays held by reference.
 @overload(score, jit_options={"_nrt": False})
 def _score_by_class(loss, eta, gradient) -> Any:  # type: ignore[no-untyped-def]
     method = inner(loss.instance_class.score)
