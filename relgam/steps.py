@@ -166,13 +166,12 @@ def build_columns(fit: LinearFit, settings: Settings, workers: Workers) -> Itera
                 bounded |= governed & ~known.is_endless(linear)
         separate.append((Waves, waved, False))
         for df in settings.dfs if smoothing.uses_df else settings.dfs[:1]:
-            blocks = []
-            for smoother, own, remove_lin in separate:
-                if own.any():
-                    block = building.smooth(
-                        smoother, sample, own.nonzero()[0], df, remove_lin, workers
-                    )
-                    blocks += shaping.made_monotone(sample, block, slopes)
+            curves = [
+                building.smooth(smoother, sample, np.flatnonzero(own), df, remove_lin, workers)
+                for smoother, own, remove_lin in separate
+                if own.any()
+            ]
+            blocks = [part for own in curves for part in shaping.made_monotone(sample, own, slopes)]
             yield _candidates(
                 fit, df, smoothing.name, blocks + shared, factors, bounded, settings, workers
             )

@@ -204,7 +204,9 @@ def test_unshrunk_ordered_levels_are_the_isotonic_regression():
     assert_allclose(fit.predict(x)[:, 0], expected[codes], atol=1e-4)
     assert fit.coef(0)["grade[>=grave]"] == pytest.approx(expected[3] - expected[2], abs=1e-4)
     assert fit.effects().kind["grade"] == "linear"
-    assert_allclose(relgam.bayes_rgam(x, y, **options).predict(x), expected[codes], atol=0.05)
+    posterior = relgam.bayes_rgam(x, y, **options)
+    assert_allclose(posterior.predict(x), expected[codes], atol=0.05)
+    assert "For grade, always and shapes together assume" in str(posterior.contrasts())
 
 
 def test_a_cyclic_feature_that_is_always_in_is_a_cosinor_until_it_bends():

@@ -11,17 +11,17 @@ import numpy as np
 
 from relgam.features.knowledge import Knowledge
 from relgam.inputs import scalars
-from relgam.inputs.columns import Column, Labels, Order, as_labels, is_number, is_pandas, numbers_of
+from relgam.inputs.coding import UNSEEN, codes_of, nearest_rungs, still_numbers, warn_of_unseen
+from relgam.inputs.columns import Labels, Order, is_pandas
 from relgam.inputs.finite import require_finite
 from relgam.inputs.level_order import human_order
 from relgam.inputs.tables import Table, as_table
-from relgam.inputs.text import level_codes, level_name, read_levels
+from relgam.inputs.text import read_levels
 from relgam.runtime.arrays import Array, Bools, Floats, Ints, require, require_ints, row_blocks
 from relgam.runtime.errors import counted, listing, plural, quoted, warn
 
 # In a larger table, prediction reads and checks only the columns that the model uses.
 CELLS_CHECKED_WHOLE = 250_000
-UNSEEN = -1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,11 +137,11 @@ class Schema:
             for j in np.flatnonzero(~numeric | (plain is None)):
                 column, what = table.column(positions[j]), table.describe(positions[j])
                 levels = self.levels[features[j]]
-                values[:, j] = _codes(column, levels) if levels else _numbers(column, what)
+                values[:, j] = codes_of(column, levels) if levels else still_numbers(column, what)
                 if levels and (unseen := values[:, j] == UNSEEN).any():
                     if ladder := self.ladders[features[j]]:
-                        values[unseen, j] = _nearest_rungs(column, levels, ladder)[unseen]
-                    _warn_of_unseen(column, unseen, values[:, j] != UNSEEN, what)
+                        values[unseen, j] = nearest_rungs(column, levels, ladder)[unseen]
+                    warn_of_unseen(column, unseen, values[:, j] != UNSEEN, what)
         require_finite(values, table, positions, allow_gaps=not self.refuses_gaps)
         return values
 
@@ -196,7 +196,7 @@ def learn_schema(table: Table, rows: Ints, refuses_gaps: bool) -> tuple[Schema, 
             if isinstance(column, Labels):
                 levels[j] = read_levels(column, rows, table.describe(j))
                 has_own_order[j] = column.order != Order.ACCIDENTAL
-                column = _codes(column, levels[j])
+                column = codes_of(column, levels[j])
             matrix[:, j] = column
     require_finite(matrix, table, positions, allow_gaps=not refuses_gaps)
     names = table.names or [f"x{j}" for j in range(len(positions))]
@@ -231,39 +231,3 @@ def _count_gaps(matrix: Array, rows: Ints) -> Ints:
         for block in row_blocks(len(rows), matrix.shape[1]):
             gaps += np.isnan(matrix[rows[block]]).sum(axis=0)
     return gaps
-
-
-def _codes(column: Column, levels: tuple[str, ...]) -> Floats:
-    column = as_labels(column)
-    code_of = level_codes(levels)
-    codes = [code_of.get(level_name(label), UNSEEN) for label in column.labels]
-    return np.array([*codes, np.nan])[column.codes]
-
-
-def _nearest_rungs(column: Column, levels: tuple[str, ...], ladder: tuple[str, ...]) -> Floats:
-    """The code of the nearest level below that training saw, or else of its lowest."""
-    below = np.maximum(np.cumsum([rung in levels for rung in ladder]) - 1, 0)
-    return np.append(below, UNSEEN)[np.nan_to_num(_codes(column, ladder)).astype(np.int64)]
-
-
-def _numbers(column: Column, what: str) -> Array:
-    if not isinstance(column, Labels):
-        return column
-    if text := [label for label in column.labels if not is_number(label)]:
-        raise TypeError(
-            f"{what} holds text such as {text[0]!r}, but it was numeric when the model was "
-            "fitted; convert it with pandas.to_numeric"
-        )
-    return numbers_of(column)
-
-
-def _warn_of_unseen(column: Column, unseen: Array, is_placed: Array, what: str) -> None:
-    column = as_labels(column)
-    labels = [column.labels[code] for code in np.unique(column.codes[unseen])]
-    outcome = "add nothing to the prediction"
-    if is_placed[unseen].any():
-        outcome = "get the effect of a neighbour in the category's order, if they have one"
-    warn(
-        f"{what} has unseen levels ({quoted(labels)}) in {counted(unseen.sum(), 'row')}; "
-        f"the model was not fitted with them, so they {outcome}"
-    )

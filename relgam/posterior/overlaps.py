@@ -140,14 +140,14 @@ def _shared_information(
         shared[:, :size] -= coupled @ coupled.T
         assert information.back_to_rows is not None
         for some in spans(size if len(diagonal) else 0, 4 * BLOCK_CELLS // len(root)):
-            for out, rows in zip(
-                shared[some], information.back_to_rows(coupled[some]), strict=True
-            ):
-                sums = (
-                    np.bincount(layout.codes[p["codes"]], rows, p["bins"])[:-1] for p in diagonal
-                )
-                out[size:] -= np.concatenate(list(sums))
+            tied = information.back_to_rows(coupled[some])
+            shared[some, size:] -= [_sums_by_level(layout, diagonal, rows) for rows in tied]
     return shared
+
+
+def _sums_by_level(layout: Layout, diagonal: Array, rows: Floats) -> Floats:
+    sums = [np.bincount(layout.codes[part["codes"]], rows, part["bins"])[:-1] for part in diagonal]
+    return np.concatenate(sums, dtype=np.float64)
 
 
 def coupling_of(layout: Layout, part: Part, information: Information) -> Floats:

@@ -13,7 +13,7 @@ from relgam.model.intervals import mean_and_interval
 from relgam.model.posterior import FIRM_FEATURE, PosteriorReading, PosteriorState
 from relgam.model.posterior_prediction import NewRows
 from relgam.model.requests import find_term
-from relgam.results import tables
+from relgam.results import notes, tables
 from relgam.results.training_fields import TrainingFields
 from relgam.runtime.arrays import Array, Floats, row_blocks
 from relgam.runtime.errors import warn
@@ -232,8 +232,8 @@ class BayesRGAMFit(TrainingFields):
         from relgam.results.contrast_table import contrast_table
 
         found = contrasts.compare(self._reading, values)
-        notes = tables.posterior_notes(self._reading)
-        return contrast_table(found, self._state.training.family, _check_level(level), notes)
+        lines = notes.posterior_notes(self._reading)
+        return contrast_table(found, self._state.training.family, _check_level(level), lines)
 
     def plot_effects(
         self,
@@ -260,12 +260,12 @@ class BayesRGAMFit(TrainingFields):
     def _table(self) -> tables.TextTable:
         state, reading = self._state, self._reading
         sampling = f"{self.chains} chain{'s' * (self.chains > 1)} of {self.draws:,} draws"
-        heading = tables.data_heading("BayesRGAMFit", state.training, sampling)
-        heading += tables.dispersion_notes(self.family, self.dispersion)
+        heading = notes.data_heading("BayesRGAMFit", state.training, sampling)
+        heading += notes.dispersion_notes(self.family, self.dispersion)
         heading.append(
             f"R-hat at most {self.r_hat:.2f}; effective sample size at least {self.ess:,.0f}"
         )
-        heading += tables.group_notes(state) + tables.posterior_notes(reading)
+        heading += notes.group_notes(state) + notes.posterior_notes(reading)
         shown = np.lexsort((-reading.importances, -reading.probabilities.round(2)))[:MOST_PRINTED]
         if len(shown) < self.p:
             heading.append(f"The {len(shown)} likeliest features; effects() has them all")

@@ -9,7 +9,7 @@ import numpy as np
 
 from relgam.inputs import scalars
 from relgam.model.state import CVState
-from relgam.results import tables
+from relgam.results import notes, tables
 from relgam.results.rgam_fit import RGAMFit
 from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.errors import counted
@@ -210,7 +210,7 @@ class CVRGAMFit:
 
     def _table(self) -> tables.TextTable:
         state = self._state
-        heading = tables.path_heading("CVRGAMFit", state.fit, len(state.curves))
+        heading = notes.path_heading("CVRGAMFit", state.fit, len(state.curves))
         heading.append(f"Measure: {self.name}, over {state.splits} folds")
         if self.cv_dev_ratio is not None:
             best, sparse = np.round(100 * self.cv_dev_ratio[self._indices], 1) + 0.0

@@ -10,7 +10,7 @@ import numpy as np
 from relgam.model import contrasts, prediction
 from relgam.model.requests import coefficients_at, find_term, reading_at
 from relgam.model.state import FitState
-from relgam.results import tables
+from relgam.results import notes, tables
 from relgam.results.path_fields import PathFields
 from relgam.runtime.arrays import Array, Floats
 from relgam.storage import archive
@@ -183,8 +183,8 @@ class RGAMFit(PathFields):
         from relgam.results.contrast_table import contrast_table
 
         reading = reading_at(self._state, None, s, blend)
-        found, notes = contrasts.compare(reading, values), tables.shrinkage_notes(reading)
-        return contrast_table(found, self._state.training.family, None, notes)
+        found, lines = contrasts.compare(reading, values), notes.shrinkage_notes(reading)
+        return contrast_table(found, self._state.training.family, None, lines)
 
     def plot(
         self,
@@ -251,7 +251,7 @@ class RGAMFit(PathFields):
         archive.write(self._state, path)
 
     def _table(self) -> tables.TextTable:
-        heading = tables.path_heading("RGAMFit", self._state)
+        heading = notes.path_heading("RGAMFit", self._state)
         columns = {
             "NonZero": self.nzero_feat,
             "Lin": self.nzero_lin,

@@ -8,22 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relgam.families.poisson import CLEAR_DISPERSION
-from relgam.inputs.schema import Schema
 from relgam.model.catalog import distinct
 from relgam.model.coefficients import Coefficients
-from relgam.model.intervals import mean_and_interval
-from relgam.model.posterior import FIRM_FEATURE, PosteriorReading, PosteriorState
 from relgam.model.reading import PathReading
 from relgam.model.state import FitState
-from relgam.model.training import Training
 from relgam.runtime.arrays import Array, Floats
-from relgam.runtime.errors import counted, listing
 
 if TYPE_CHECKING:
     import pandas as pd
-
-MOST_SETS_PRINTED = 5
 
 
 def intercepts(state: FitState, at: Coefficients) -> Floats:
@@ -72,122 +64,6 @@ def effects_table(reading: PathReading) -> pd.DataFrame:
         "df": df,
     }
     return pd.DataFrame(columns, index=pd.Index(terms.names, name="term"))
-
-
-def data_heading(kind: str, training: Training, settings: str) -> list[str]:
-    """The first lines of any fit's printout."""
-    schema, outcome = training.schema, training.family.description
-    outcome += f" (event {training.classes[1]!r})" if training.classes else ""
-    outcome += f" in {len(training.strata)} strata" if training.strata else ""
-    lines = [f"{kind}: {outcome}, {counted(len(schema), 'feature')}, {settings}"]
-    lines += _knowledge_lines(schema)
-    if schema.gaps.any():
-        gapped = np.argsort(-schema.gaps, kind="stable")[: np.count_nonzero(schema.gaps)]
-        counts = listing((f"{schema.names[j]} {schema.gaps[j]:,}" for j in gapped), 4)
-        lines.append(
-            f"Missing values: {schema.gaps.sum():,} in {counted(len(gapped), 'feature')} ({counts})"
-        )
-    return lines
-
-
-def _knowledge_lines(schema: Schema) -> list[str]:
-    known = schema.knowledge
-    always = listing(schema.names[j] for j in np.flatnonzero(known.always))
-    shapes = listing(
-        f"{schema.names[j]} {known.describe(j)}" for j in known.is_shaped.nonzero()[0].tolist()
-    )
-    return [f"{what}: {text}" for what, text in (("Always in", always), ("Shapes", shapes)) if text]
-
-
-def path_heading(kind: str, state: FitState, candidates: int = 1) -> list[str]:
-    settings = _settings_text(state, candidates > 1) + f" (the best of {candidates})" * (
-        candidates > 1
-    )
-    lines = data_heading(kind, state.training, settings)
-    if state.overdispersion:
-        lines.append(overdispersion_text(state.overdispersion))
-    return lines
-
-
-def overdispersion_text(dispersion: float) -> str:
-    return (
-        f"The counts are over-dispersed: they vary {dispersion:.3g} times as much as Poisson's. "
-        "Try the negative binomial, family='negative_binomial'"
-    )
-
-
-def dispersion_notes(family: str, dispersion: float) -> list[str]:
-    """For a posterior's printout."""
-    if family == "poisson" and dispersion > CLEAR_DISPERSION:
-        return [overdispersion_text(dispersion) + "; the bands allow for it"]
-    if family in ("binomial", "negative_binomial") and dispersion > CLEAR_DISPERSION:
-        return [
-            f"y is over-dispersed: it varies {dispersion:.3g} times as much as the family expects; "
-            "the bands allow for it"
-        ]
-    return []
-
-
-def group_notes(state: PosteriorState) -> list[str]:
-    if state.groups is None:
-        return []
-    [(sd, lower, upper)] = mean_and_interval(state.unit * state.groups.sds[None], 0.95)
-    return [
-        f"A random intercept for {len(state.groups.labels):,} groups, with an sd of {sd:.3g} "
-        f"(95% interval {lower:.3g} to {upper:.3g})"
-    ]
-
-
-def posterior_notes(reading: PosteriorReading) -> list[str]:
-    """What the features' own probabilities and bands do not tell."""
-    notes = [
-        f"At least one of {listing(reading.names[j] for j in own.features)} belongs "
-        f"(probability {own.probability:.2f}); they stand in for each other"
-        for own in reading.shared_sets[:MOST_SETS_PRINTED]
-    ]
-    if len(reading.shared_sets) > MOST_SETS_PRINTED:
-        notes.append(f"feature_sets() has all {len(reading.shared_sets)} such sets")
-    if len(confounders := reading.state.confounders):
-        always = np.flatnonzero(reading.training.schema.knowledge.always)
-        treated, adjusted = (
-            listing(reading.names[j] for j in own) for own in (always, confounders)
-        )
-        notes.append(f"Every draw is adjusted for what predicts {treated}: {adjusted}")
-    if reading.has_doubtful_band.any():
-        notes.append(
-            "Among so many features, do not trust the band of one with a probability of "
-            f"{FIRM_FEATURE} or less: it may be too narrow"
-        )
-    return notes
-
-
-def shrinkage_notes(reading: PathReading) -> list[str]:
-    """For a path's contrasts."""
-    schema = reading.training.schema
-    free = [schema.names[j] for j in np.flatnonzero(schema.knowledge.always)]
-    if reading.lambda_ == 0:
-        return ["At lambda 0 the effects are unshrunk; bayes_rgam gives intervals"]
-    if reading.is_refitted:
-        return [
-            "The effects are unshrunk, but the same rows chose the features and their curves, "
-            "which flatters them;",
-            "bayes_rgam gives intervals",
-        ]
-    return [
-        "The effects are shrunk towards 0 by the lasso"
-        + f", except for the lines and levels of {listing(free)}" * bool(free),
-        "For unshrunk ones, name features in always=, or use relax=True with blend=0; "
-        "bayes_rgam gives intervals",
-    ]
-
-
-def _settings_text(state: FitState, is_chosen: bool) -> str:
-    text = f"gamma {state.gamma:g}" + f", df {state.df:g}" * (state.nl_maker != "adaptive")
-    text += f", nl_maker {state.nl_maker}" * (state.nl_maker != "spline" or is_chosen)
-    text += f", relaxed with blend {state.blend:g}" if state.model.is_relaxed else ""
-    kinds = state.terms.joint_kinds
-    counts = (counted(kinds.count(kind), f"{kind} term") for kind in dict.fromkeys(kinds))
-    return ", ".join([text, *counts])
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ Each coefficient is 0 or positive. Backfitting cannot average such a part, so on
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from relgam.additive.parts.levels import Levels, LevelsPiece
 from relgam.additive.parts.line import RARE_SD, LinePiece, rarity
 from relgam.additive.prior import WIDE, Pool
 from relgam.features.shapes import Sample
-from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.workers import Workers
 
 RAW_SHARE = 0.3
@@ -63,11 +62,12 @@ class Rises(Batch):
         cls,
         sample: Sample,
         column: int,
-        codes: Any,
+        codes: Array | None,
         places: Floats,
         shares: Floats,
         is_number: bool,
     ) -> "Rises":
+        assert codes is not None
         feature, shares = sample.linear.feature[column], shares / shares.sum()
         sign, is_always = sample.knowledge.signs[feature], sample.knowledge.always[[feature]]
         ramps, odds = _ramps(places, shares)
@@ -117,10 +117,10 @@ class Rises(Batch):
         if self.slopes is None:
             # Summed step by step, so that not even rounding can break the order.
             steps = np.column_stack([coefs @ table[:, 0], coefs @ np.diff(table)])
-            effects = np.pad(
-                steps.cumsum(axis=1), [(0, 0), (1, int(self.codes.max() == len(table.T)))]
-            )
-            return [LevelsPiece(column, draws, effects)]
+            gaps = int(
+                self.codes.max() == table.shape[1]
+            )  # they get 0 here, and a line of their own
+            return [LevelsPiece(column, draws, np.pad(steps.cumsum(axis=1), [(0, 0), (1, gaps)]))]
         has_line, bends = coefs[:, 0] > 0, coefs[:, 1:].any(axis=1)
         ramps = np.pad(coefs[bends, 1:], [(0, 0), (1, 0)])
         pieces = (
@@ -151,7 +151,5 @@ def _ramps(places: Floats, shares: Floats) -> tuple[Floats, Floats]:
     heights = np.vstack(ramps)
     chances = np.concatenate([np.full(len(r), NARROWING**k / len(r)) for k, r in enumerate(ramps)])
     heights -= heights[:, :1]
-    is_real = heights[:, -1] > 0
-    return heights[is_real] / heights[is_real, -1:], EXPECTED_RAMPS * chances[
-        is_real
-    ] / chances.sum()
+    is_real, odds = heights[:, -1] > 0, EXPECTED_RAMPS * chances / chances.sum()
+    return heights[is_real] / heights[is_real, -1:], odds[is_real]
