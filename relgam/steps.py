@@ -159,8 +159,8 @@ def build_columns(fit: LinearFit, settings: Settings, workers: Workers) -> Itera
                 waved |= own & is_cyclic
             elif (governed := usable & (smoother_of == place)).any():
                 found = smoother.fit_jointly(sample, usable, np.flatnonzero(own), workers)
-                for curves in found.curves:  # each holds its line already
-                    block = building.smooth_jointly(sample, curves, workers)
+                for whole_terms in found.curves:
+                    block = building.smooth_jointly(sample, whole_terms, workers)
                     shared[:0] = shaping.made_monotone(sample, block, None)
                 factors[governed] = found.linear_factors[governed]
                 bounded |= governed & ~known.is_endless(linear)
