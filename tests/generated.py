@@ -254,6 +254,7 @@ def _spoil_bytes(data, rng):
     return bytes(data[:start] + pick(rng, *tails))
 
 
+@np.errstate(over="ignore")  # in an array of single precision
 def _spoil_array(data, rng):
     array = np.load(io.BytesIO(data))
     if array.size and array.dtype.kind in "if" and rng.random() < 0.6:
