@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from relgam.inputs import vectors
+from relgam.inputs.coding import UNSEEN, codes_of
 from relgam.inputs.columns import Labels, Order, as_labels, is_number
 from relgam.inputs.level_order import human_order
 from relgam.inputs.observations import Observations
-from relgam.inputs.text import level_codes, level_name
+from relgam.inputs.text import level_name
 from relgam.runtime.arrays import Ints
 from relgam.runtime.errors import counted
 
-NEW = -1
+NEW = int(UNSEEN)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +70,7 @@ def _column(value: Any, count: int) -> Labels:
 
 
 def _codes(column: Labels, known: tuple[Any, ...]) -> Ints:
-    code_of = level_codes(tuple(map(level_name, known)))
-    codes = [code_of.get(level_name(label), NEW) for label in column.labels]
-    return np.array([*codes, NEW])[column.codes]
+    return np.nan_to_num(codes_of(column, tuple(map(level_name, known))), nan=NEW).astype(np.int64)
 
 
 def _require_something_to_learn(groups: RowGroups, observations: Observations) -> None:

@@ -21,7 +21,8 @@ class GroupEffects:
         return self.draws[codes].astype(np.float64) * (codes >= 0)[:, None]
 
     def means_at(self, codes: Ints) -> Floats:
-        return np.append(self.draws.mean(axis=1, dtype=np.float64), 0.0)[codes]
+        asked, places = np.unique(codes, return_inverse=True)
+        return np.where(asked >= 0, self.draws[asked].mean(axis=1, dtype=np.float64), 0.0)[places]
 
     def check(self, count: int) -> None:
         require(self.labels and self.draws.shape == (len(self.labels), count), "groups")
