@@ -1,6 +1,7 @@
 """Turns the three steps' results into a fit's state, while the training rows are still at hand."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
+from itertools import product
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from relgam.families import Cox, Poisson
 from relgam.features.shapes import Sample
 from relgam.inputs.job import Job
 from relgam.inputs.observations import Data
+from relgam.inputs.pairs import pair_name
+from relgam.inputs.schema import Schema
 from relgam.lasso.glmnet.route import NEARLY_SATURATED
 from relgam.lasso.nuisance import largest_sound_model
 from relgam.lasso.path import AutoLambdas
@@ -16,9 +19,9 @@ from relgam.model import summaries
 from relgam.model.catalog import Catalog, Terms
 from relgam.model.state import FitState
 from relgam.model.training import Training
-from relgam.runtime.arrays import Floats, spans
+from relgam.runtime.arrays import Bools, Floats, spans
 from relgam.runtime.errors import counted, quoted, warn
-from relgam.steps import Candidates, FinalFit, LinearFit
+from relgam.steps import SMALLEST_GAMMA, Candidates, FinalFit, LinearFit
 
 LAMBDAS_AT_ONCE = 10  # bounds the (rows, lambdas) temporaries
 
@@ -28,6 +31,16 @@ def require_varying_column(linear: LinearFit) -> None:
         raise ValueError(
             "every column of x is constant or has an infinite penalty_factor, so there is "
             "nothing to select from; add a column that varies"
+        )
+
+
+def warn_of_lost_pairs(
+    named: Iterable[tuple[int, ...]], offered: Collection[tuple[int, ...]], schema: Schema
+) -> None:
+    if lost := [pair_name(pair, schema) for pair in named if pair not in offered]:
+        warn(
+            f"no term could be made of {quoted(lost)}, since one feature is the same in nearly "
+            "every row, or follows from the other; drop such pairs, or add rows"
         )
 
 
@@ -41,7 +54,10 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
         )
     _warn_of_infinite_effects(job.data, final, sample)
     catalog = Catalog.of(candidates.basis, path.columns)
-    term = Terms.of(job.data.schema, sample.linear, catalog).of_column
+    terms = Terms.of(job.data.schema, sample.linear, catalog)
+    named, always = job.settings.pairs.named, job.settings.unshrunk_pairs.tolist()
+    expected = [pair for pair in named if final.gamma >= SMALLEST_GAMMA or list(pair) in always]
+    warn_of_lost_pairs(expected, terms.joint_features, job.data.schema)
 
     def centred_links(blend: float) -> Iterator[Floats]:
         for steps in spans(len(model.lambdas), LAMBDAS_AT_ONCE):
@@ -71,7 +87,9 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
         else _dev_ratio(job, candidates, final, blend),
         catalog=catalog,
         built_df=np.nan_to_num(candidates.built_df[built[built >= 0]]),
-        correlations=summaries.Correlations.of(design, path.columns, term, response.shares),
+        correlations=summaries.Correlations.of(
+            design, path.columns, terms.of_column, response.shares
+        ),
         baseline=baseline,
         overdispersion=overdispersion,
     )
@@ -79,26 +97,36 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
 
 def _warn_of_infinite_effects(data: Data, final: FinalFit, sample: Sample) -> None:
     """With no penalty, a level that has no events has no finite best effect."""
-    always, y = np.flatnonzero(data.schema.knowledge.always), data.response.y
+    schema, y = data.schema, data.response.y
+    always, pairs = np.flatnonzero(schema.knowledge.always), schema.knowledge.always_pairs.tolist()
     family, first = final.family, final.path.take([0])
-    if family.is_quadratic or not len(always):
+    if family.is_quadratic or not (len(always) or pairs):
         return
-    blamed = set()
-    for column in np.flatnonzero(np.isin(sample.linear.feature, always)):
-        z = sample.z[:, column]
-        if ((z == z.min()) | (z == z.max())).all() and z.any():
-            for own in (y[z > 0], y[z < 0]):
-                if not own.any() or (family.has_classes and own.all()):
-                    blamed.add(sample.linear.feature[column])
+    blamed = []
+    for term in [*always[:, None].tolist(), *pairs]:
+        for cell in _cells(sample, term):
+            if cell.any() and (not y[cell].any() or (family.has_classes and y[cell].all())):
+                blamed.append(term)
+                break
     are_alone = isinstance(final.asked, AutoLambdas)  # at the first lambda
     if family.is_separable and are_alone and first.dev_ratio[0] > NEARLY_SATURATED and not blamed:
-        blamed = set(always)
+        blamed = [*always[:, None].tolist(), *pairs]
     if blamed:
         warn(
-            f"{quoted(data.schema.names[j] for j in sorted(blamed))} can predict y perfectly in "
+            f"{quoted(pair_name(term, schema) for term in blamed)} can predict y perfectly in "
             "some rows, so the unshrunk effect that always asks for is infinite, and the one shown "
             "is arbitrary; merge rare levels, take it out of always, or use bayes_rgam"
         )
+
+
+def _cells(sample: Sample, features: list[int]) -> Iterator[Bools]:
+    """The rows at each level or indicator of these features, or at each of their combinations."""
+    sides = []
+    for feature in features:
+        own = sample.z.T[sample.linear.feature == feature]
+        indicators = (z for z in own if z.any() and ((z == z.min()) | (z == z.max())).all())
+        sides.append([rows for z in indicators for rows in (z > 0, z < 0)])
+    return (np.all(each, axis=0) for each in product(*sides))
 
 
 def _dev_ratio(job: Job, candidates: Candidates, final: FinalFit, blend: float) -> Floats:

@@ -10,6 +10,7 @@ from relgam.inputs.groups import learn_groups
 from relgam.inputs.job import Run
 from relgam.inputs.limits import require_room_for_chains
 from relgam.inputs.observations import read_observations
+from relgam.inputs.pairs import read_pairs
 from relgam.results.bayes_fit import BayesRGAMFit
 
 FEWEST_DRAWS = 10
@@ -25,6 +26,7 @@ def bayes_rgam(
     offset: Any = None,
     strata: Any = None,
     missing: str = "indicator",
+    pairs: Any = 0,
     always: Any = None,
     shapes: Any = None,
     groups: Any = None,
@@ -43,9 +45,13 @@ def bayes_rgam(
 
     Parameters
     ----------
+    pairs : "auto", int or list of pairs
+        As in `rgam`. Each pair that is offered has a probability and a band. Those that a search
+        finds are in or out under a prior that allows for how many were searched.
     always : sequence of names or indices, optional
         Features that are in every draw, with a wide prior on their lines or levels. Whatever
-        predicts them is adjusted for too, so that a weak confounder cannot bias them.
+        predicts them is adjusted for too, so that a weak confounder cannot bias them. A pair,
+        "a:b", is likewise in every draw.
     shapes : dict, optional
         As in `rgam`; every draw has the shape.
     groups : array of shape (n,), optional
@@ -82,10 +88,13 @@ def bayes_rgam(
     observations = read_observations(given)
     data = observations.data
     own_groups = None if groups is None else learn_groups(groups, observations)
+    request = read_pairs(pairs, data.schema)
     size = len(data.rows), data.schema.column_count, len(own_groups.labels) if own_groups else 0
-    require_room_for_chains(*size, draws * chains, min(chains, run.workers.count))
+    require_room_for_chains(
+        *size, request.count(len(data.schema)), draws * chains, min(chains, run.workers.count)
+    )
 
     seeds = np.random.SeedSequence(run.rng.integers(2**63, size=2).tolist()).spawn(chains)
     with run.started("bayes_rgam", steps=chains + 1) as progress:
-        state = sample_posterior(observations, own_groups, draws, seeds, run, progress)
+        state = sample_posterior(observations, own_groups, request, draws, seeds, run, progress)
     return BayesRGAMFit(state)

@@ -36,6 +36,7 @@ def cv_rgam(
     weight_type: str | None = None,
     penalty_factor: Any = None,
     nl_maker: Any = "spline",
+    pairs: Any = 0,
     interactions: int = 0,
     trees: int = 0,
     relax: bool = False,

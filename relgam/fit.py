@@ -35,6 +35,7 @@ def rgam(
     weight_type: str | None = None,
     penalty_factor: Any = None,
     nl_maker: Any = "spline",
+    pairs: Any = 0,
     interactions: int = 0,
     trees: int = 0,
     relax: bool = False,
@@ -112,8 +113,14 @@ def rgam(
         function `(x, residual) -> predictor`, or a dict from column to any of these (others get
         splines). "adaptive" chooses each curve's smoothness, so it ignores `df`, `tol` and
         `remove_lin`.
+    pairs : "auto", int or list of pairs
+        Smooth terms in two features, fitted to what the curves leave. "auto" searches every pair,
+        a number is the most that the search may offer Step 3, and a list such as
+        `[("age", "sex")]` offers just those. Each is one term, "age:sex", that holds nothing that
+        one feature could. This is our extension.
     interactions : int
         Offer Step 3 this many products of two columns: those most correlated with the residual.
+        `pairs` usually predicts better than this or `trees`.
     trees : int
         Offer Step 3 this many shallow randomised trees fitted to the residual.
     relax : bool
@@ -137,12 +144,14 @@ def rgam(
         Rows with the same label, such as a subject's, stay in one fold.
     always : sequence of names or indices, optional
         Features that are in the model at every lambda, with their lines or levels unshrunk, such
-        as a treatment. They may still bend.
+        as a treatment. They may still bend. For a pair, "a:b", the products of the two features'
+        lines or levels are unshrunk, whatever `pairs` says.
     shapes : dict, optional
         From a feature to "linear", "increasing", "decreasing" or `Cyclic(period)`. Its whole term
         has that shape at every lambda and blend, beyond the training range too, unless it is left
         out. An ordered category takes "increasing" or "decreasing". Missing values are not bound
-        by a shape, and a feature that has one enters no product or tree.
+        by a shape, and a feature that has one enters no product or tree. A monotone one enters no
+        pair either.
 
     Returns
     -------

@@ -9,6 +9,7 @@ from relgam.features.monotone import MonotoneCurves, Stairs
 from relgam.features.shapes import JointSmoother, Shapes, Smoother
 from relgam.features.spline import Splines
 from relgam.features.step import Steps
+from relgam.features.surfaces import PlainSurfaces, Surfaces
 from relgam.features.trees import Trees
 from relgam.features.waves import Cosines, Sines, Waves
 
@@ -22,4 +23,4 @@ AUTO = ("spline", "adaptive")  # what nl_maker="auto" tries
 # A smoother that is a class is its own shapes.
 _OWN: list[Any] = [smoother for smoother in SMOOTHERS.values() if isinstance(smoother, type)]
 SAVED_SHAPES: list[type[Shapes]] = [*_OWN, Polylines, Products, Trees]
-SAVED_SHAPES += [MonotoneCurves, Stairs, Waves, Sines, Cosines]
+SAVED_SHAPES += [MonotoneCurves, Stairs, Waves, Sines, Cosines, Surfaces, PlainSurfaces]

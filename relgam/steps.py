@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from relgam.additive.smoother import fit_with_pairs
 from relgam.families.base import Family
 from relgam.features import building, shaping
 from relgam.features.basis import Basis
@@ -36,7 +37,9 @@ class LinearFit:
     sample: Sample
     picked: Ints  # features
     usable: Bools  # the prepared columns that vary, and that the user has not left out
-    substitutes: list[Block]  # for the lines and levels that a shape rules out
+    substitutes: list[
+        Block
+    ]  # for the lines and levels that a shape rules out; then pairs' that are always in
     penalty: Floats  # of each prepared column, and then of each substitute
     sources: Ints  # likewise: the prepared column that it is, or stands in for
     mean_sd: float  # of the prepared columns, on the scale that the penalty sees
@@ -86,6 +89,13 @@ def fit_linear_lasso(
     sample = Sample(linear, z, np.zeros(0), response, settings.tol, schema.knowledge)
     usable = (linear.scale > 0) & np.isfinite(settings.linear_penalty[linear.feature])
     substitutes, is_replaced = shaping.substitutes(sample, usable)
+    unshrunk = 0
+    if len(settings.unshrunk_pairs):
+        from relgam.additive.pairing.columns import plain_columns
+
+        plain = plain_columns(sample, settings.unshrunk_pairs, workers)
+        unshrunk = len(plain.built)
+        substitutes += [plain] * bool(unshrunk)
     sources = np.concatenate([np.arange(len(linear)), *(b.built.inputs[:, 0] for b in substitutes)])
 
     # Columns always have an sd of 1; dividing a penalty by an sd equals scaling its column.
@@ -94,6 +104,7 @@ def fit_linear_lasso(
     sd = np.where(varies & (not settings.standardize), sd, 1.0)
     penalty = np.where(varies, settings.linear_penalty[linear.feature[sources]] / sd, np.inf)
     penalty[np.flatnonzero(is_replaced)] = np.inf
+    penalty[len(penalty) - unshrunk :] = 0.0
     is_wide = response.size < len(schema) - len(schema.empty)
     ratio = settings.lambda_min_ratio or (0.01 if is_wide else 1e-4)
 
@@ -146,6 +157,11 @@ def build_columns(fit: LinearFit, settings: Settings, workers: Workers) -> Itera
     wanted = settings.init_nz.copy()
     wanted[fit.picked] = True
     smoothable = usable & (wanted & ~known.is_straight)[linear.feature] & (linear.level == NUMBER)
+    beside_pairs = None
+    if settings.pairs and usable.any():
+        columns = np.flatnonzero(smoothable)
+        beside_pairs, pairs = fit_with_pairs(sample, usable, columns, settings.pairs, workers)
+        joint.insert(0, pairs)
     is_cyclic, slopes = known.frequencies(linear) > 0, shaping.step1_slopes(sample)
     for smoothing in settings.smoothings:
         smoother_of = smoothing.smoother_of[linear.feature]
@@ -158,7 +174,8 @@ def build_columns(fit: LinearFit, settings: Settings, workers: Workers) -> Itera
                 separate.append((smoother, own & ~is_cyclic, settings.remove_lin))
                 waved |= own & is_cyclic
             elif (governed := usable & (smoother_of == place)).any():
-                found = smoother.fit_jointly(sample, usable, np.flatnonzero(own), workers)
+                found = beside_pairs if (own == smoothable).all() else None
+                found = found or smoother.fit_jointly(sample, usable, np.flatnonzero(own), workers)
                 for whole_terms in found.curves:
                     block = building.smooth_jointly(sample, whole_terms, workers)
                     shared[:0] = shaping.made_monotone(sample, block, None)

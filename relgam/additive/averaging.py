@@ -117,6 +117,7 @@ def _score_without(layout: Layout, part: Part, rows: Rows, coefs: Floats, bench:
 @inner
 def _weigh_dense(layout: Layout, part: Part, beliefs: Beliefs, bench: Bench) -> None:
     width, has_line, precision = part.width, part.line != NONE, 1 / beliefs.dispersion
+    precision /= part.inflation
     size, states, line = width + has_line, len(beliefs.variances), layout.parts[part.line]
     for state in range(states):
         factor, whitened = bench.factors[state], bench.means[state]
@@ -132,7 +133,7 @@ def _weigh_dense(layout: Layout, part: Part, beliefs: Beliefs, bench: Bench) -> 
                     factor[m, j] = row[j] * precision
                 factor[m, width] = layout.with_line[part.first + m] * precision
                 bench.precisions[m] = 1 / (beliefs.variances[state] * layout.scales[part.first + m])
-            evidence = -eliminate(factor, size, width, bench.precisions)
+            evidence = -eliminate(factor, size, width, bench.precisions) - part.handicap
             forward(factor, size, width, whitened)
             for m in range(width):
                 evidence += whitened[m] ** 2 / 2

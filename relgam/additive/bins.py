@@ -27,11 +27,11 @@ class Bins:
     codes: Array  # (columns, rows)
 
     @classmethod
-    def of(cls, sample: Sample, columns: Ints, workers: Workers) -> "Bins":
+    def of(cls, sample: Sample, columns: Ints, workers: Workers, most: int = 0) -> "Bins":
         from relgam.additive.bin_kernels import assign, place_edges
 
         shares, rows = sample.response.shares, len(sample.z)
-        most = int(bins_for(sample.response.size))
+        most = most or int(bins_for(sample.response.size))
         lightest = min(FEWEST_ROWS / min(sample.response.size, ROWS_FOR_EDGES), LIGHTEST / most)
         counts = np.empty(len(columns), np.int64)
         codes = np.empty((len(columns), rows), np.uint16)

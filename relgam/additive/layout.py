@@ -22,6 +22,8 @@ PART = np.dtype(
         ("pool_with_line", np.int64),
         ("line", np.int64),  # the part that a curve bends, or NONE
         ("curve", np.int64),  # the part that bends a line, or NONE
+        ("handicap", np.float64),  # taken from the log odds of its being in
+        ("inflation", np.float64),  # of the noise, where its functions lie
         ("is_diagonal", np.bool_),  # its functions share no row, and are left uncentred
         ("has_heavy_tails", np.bool_),
         ("is_positive", np.bool_),  # no coefficient is under 0

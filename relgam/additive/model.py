@@ -74,6 +74,8 @@ class AdditiveModel:
             own["pool"], own["pool_with_line"] = batch.pool, batch.pool_with_line or batch.pool
             if batch.is_always is not None:
                 own["pool"][batch.is_always] = own["pool_with_line"][batch.is_always] = Pool.ALWAYS
+            own["handicap"] = 0.0 if batch.handicaps is None else batch.handicaps
+            own["inflation"] = 1.0 if batch.inflations is None else batch.inflations
             own["has_heavy_tails"] = batch.has_heavy_tails
             own["is_positive"], own["is_groups"] = batch.is_positive, batch.pool == Pool.GROUPS
             if batch.slopes is not None:

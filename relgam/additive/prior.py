@@ -13,6 +13,7 @@ IN_COUNTS = np.array([0.5, 0.3, 0.15, 0.05])  # even counts let separable data r
 DETAIL_SEEN = 6.0  # likewise, the least variance of detail
 DETAIL_SCALE = 1 / 8  # of the variances, since its tails reach further
 OUT, OUT_PER_PART = 2.0, 0.25
+PAIRS_OUT = 100.0  # each pair's handicap takes its odds from this to its own
 WIDE = 9.0  # multiplies the greatest variance, for a line that is not to be shrunk
 NEVER = 1e-100
 # Heavy tails: each coefficient's variance is multiplied by one of these, with these chances.
@@ -29,6 +30,7 @@ class Pool(IntEnum):
     DETAILS = 3
     GROUPS = 4
     ALWAYS = 5
+    PAIRS = 6
 
 
 WITHOUT_SPIKE = (Pool.GROUPS, Pool.ALWAYS)
@@ -49,6 +51,7 @@ def prior_counts(pools: Ints, variances: Floats, information: float) -> Floats:
     counts[Pool.DETAILS, 0] = max(parts[Pool.DETAILS], 1)
     # Spread over many values, a small variance looks just like none, and would only add noise.
     counts[Pool.DETAILS, 1:] *= DETAIL_SCALE * variances[1:] * information >= DETAIL_SEEN
+    counts[Pool.PAIRS, 0] = PAIRS_OUT
     counts[Pool.GROUPS, 0] = 0
     counts[Pool.ALWAYS] = np.arange(STATES) == STATES - 1
     return np.maximum(counts, NEVER)

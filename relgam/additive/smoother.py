@@ -13,6 +13,8 @@ from relgam.additive.parts.detail import Details
 from relgam.additive.parts.levels import Levels
 from relgam.additive.parts.line import RARE_SD, Lines, rarity
 from relgam.features.adaptive import Polylines
+from relgam.features.building import Block
+from relgam.features.knowledge import PairRequest
 from relgam.features.shapes import JointCurves, JointFit, Sample
 from relgam.features.waves import Waves
 from relgam.runtime.arrays import BLOCK_CELLS, Bools, Floats, Ints, spans
@@ -32,19 +34,39 @@ class Adaptive:
     def fit_jointly(
         self, sample: Sample, usable: Bools, columns: Ints, workers: Workers
     ) -> JointFit:
-        from relgam.additive.backfit import Backfit
-        from relgam.additive.model import AdditiveModel
+        return _read(_backfit(sample, usable, columns, workers), usable, columns)
 
-        fit = Backfit(AdditiveModel.of(sample, usable, columns, workers), workers).run()
-        is_cyclic = sample.knowledge.frequencies(sample.linear)[columns] > 0
-        columns, cyclic = columns[~is_cyclic], columns[is_cyclic]
-        shapes, df, chances = _curves(fit, columns)
-        chances = _shared(chances, sample, columns)
-        built = np.maximum(chances, LEAST_CHANCE) ** -CURVE_POWER
-        linear = np.maximum(_line_chances(fit), LEAST_CHANCE) ** -LINE_POWER
-        unit = min(linear[usable].min(), built.min(initial=np.inf))
-        curves = [JointCurves(shapes, columns, df, built / unit), *_cycles(fit, cyclic, unit)]
-        return JointFit(curves, linear / unit * _held_back(sample))
+
+def fit_with_pairs(
+    sample: Sample, usable: Bools, columns: Ints, request: PairRequest, workers: Workers
+) -> tuple[JointFit, Block]:
+    """The curves as they are once the pairs are in, and the pairs' columns."""
+    from relgam.additive.pairing.columns import smooth_columns
+    from relgam.additive.pairing.search import add_pairs
+
+    fit = _backfit(sample, usable, columns, workers)
+    add_pairs(fit, usable, request, workers)
+    return _read(fit, usable, columns), smooth_columns(fit)
+
+
+def _backfit(sample: Sample, usable: Bools, columns: Ints, workers: Workers) -> Backfit:
+    from relgam.additive.backfit import Backfit
+    from relgam.additive.model import AdditiveModel
+
+    return Backfit(AdditiveModel.of(sample, usable, columns, workers), workers).run()
+
+
+def _read(fit: Backfit, usable: Bools, columns: Ints) -> JointFit:
+    sample = fit.model.sample
+    is_cyclic = sample.knowledge.frequencies(sample.linear)[columns] > 0
+    columns, cyclic = columns[~is_cyclic], columns[is_cyclic]
+    shapes, df, chances = _curves(fit, columns)
+    chances = _shared(chances, sample, columns)
+    built = np.maximum(chances, LEAST_CHANCE) ** -CURVE_POWER
+    linear = np.maximum(_line_chances(fit), LEAST_CHANCE) ** -LINE_POWER
+    unit = min(linear[usable].min(), built.min(initial=np.inf))
+    curves = [JointCurves(shapes, columns, df, built / unit), *_cycles(fit, cyclic, unit)]
+    return JointFit(curves, linear / unit * _held_back(sample))
 
 
 def _shared(chances: Floats, sample: Sample, columns: Ints) -> Floats:

@@ -65,6 +65,7 @@ class RGAMEstimator(BaseEstimator):
     df: Any = 4
     init_nz: Any = None
     nl_maker: Any = "spline"
+    pairs: Any = 0
     interactions: int = 0
     trees: int = 0
     relax: bool = False
@@ -218,10 +219,10 @@ class RGAMEstimator(BaseEstimator):
         check_is_fitted(self)
         return self.fit_.effects(self.lambda_)
 
-    def contrasts(self, values: Any = None) -> Any:
+    def contrasts(self, values: Any = None, *, at: Any = None) -> Any:
         """What a change in each kept feature does at `lambda_`, as `RGAMFit.contrasts`."""
         check_is_fitted(self)
-        return self.fit_.contrasts(self.lambda_, values)
+        return self.fit_.contrasts(self.lambda_, values, at=at)
 
     def plot_effects(self, **options: Any) -> np.ndarray:
         """Draw the terms at `lambda_`; `options` are the other arguments of `RGAMFit.plot`."""

@@ -40,7 +40,8 @@ class Built:
     def evaluate(self, z: Floats, columns_of_z: Ints, gaps: Bools | None = None) -> Floats:
         inputs = np.searchsorted(columns_of_z, self.inputs)
         values = self.shapes.evaluate(z, inputs)
-        values -= z.T[inputs[:, 0]].T * self.slope + self.centre
+        lines = 0.0 if self.shapes.reads_features else z.T[inputs[:, 0]].T * self.slope
+        values -= lines + self.centre
         values /= self.scale
         if gaps is not None:
             values[gaps[:, inputs].any(axis=2)] = 0.0
@@ -124,14 +125,20 @@ class Basis:
             z[gaps] = 0.0
         yield z.T[np.searchsorted(read, self.linear_used)].T
         for block in self.built:
-            yield block.evaluate(z, read, gaps)
+            if block.shapes.reads_features:
+                yield block.evaluate(values[:, self._sources], read)
+            else:
+                yield block.evaluate(z, read, gaps)
 
     def prepared(self, values: Floats) -> Floats:
         """The columns ``prepared_read``, with NaN at gaps."""
-        read = self.prepared_read
-        sources = np.searchsorted(self.features_read, self.linear.feature[read])
-        z = self.linear.standardized(np.asfortranarray(values[:, sources]), read)
+        own = np.asfortranarray(values[:, self._sources])
+        z = self.linear.standardized(own, self.prepared_read)
         return np.clip(z, *self._limits, out=z)
+
+    @cached_property
+    def _sources(self) -> Ints:
+        return np.searchsorted(self.features_read, self.linear.feature[self.prepared_read])
 
     @cached_property
     def _limits(self) -> tuple[Floats, Floats]:

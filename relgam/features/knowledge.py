@@ -42,17 +42,19 @@ class Cyclic:
 
 @dataclass(frozen=True, eq=False)
 class Knowledge:
-    """Each array has an entry for each feature."""
+    """Each array but the last has an entry for each feature."""
 
     always: Bools
     is_straight: Bools
     signs: Ints  # 1 if it can only rise, -1 if it can only fall, and else 0
     periods: Floats  # 0 unless it is cyclic
+    always_pairs: Ints  # (pairs, 2)
 
     @classmethod
     def none(cls, count: int) -> "Knowledge":
         flags = np.zeros(count, dtype=bool)
-        return cls(flags, flags.copy(), np.zeros(count, np.int64), np.zeros(count))
+        signs, pairs = np.zeros(count, np.int64), np.zeros((0, 2), np.int64)
+        return cls(flags, flags.copy(), signs, np.zeros(count), pairs)
 
     @property
     def is_shaped(self) -> Bools:
@@ -83,3 +85,17 @@ class Knowledge:
         require_ints(self.signs, (count,), -1, 2, "shapes")
         require_floats(self.periods, (count,), "shapes")
         require((self.periods >= 0).all(), "shapes")
+        require_ints(self.always_pairs, (self.always_pairs.size // 2, 2), 0, count, "pairs")
+
+
+@dataclass(frozen=True)
+class PairRequest:
+    named: tuple[tuple[int, int], ...] = ()  # in pairs or in always
+    most: int = 0  # that a search may add
+
+    def count(self, features: int) -> int:
+        """The most pairs that it can come to."""
+        return min(len(self.named) + self.most, features * (features - 1) // 2)
+
+    def __bool__(self) -> bool:
+        return bool(self.named or self.most)

@@ -10,7 +10,7 @@ import numpy as np
 from relgam.families.base import Family
 from relgam.families.response import Response
 from relgam.features.knowledge import Knowledge
-from relgam.features.linear import NUMBER, LinearColumns
+from relgam.features.linear import GAP, NUMBER, LinearColumns
 from relgam.lasso.path import Path
 from relgam.runtime.arrays import Array, Bools, Floats, Ints
 from relgam.runtime.workers import Workers
@@ -50,6 +50,16 @@ class Sample:
         indicators = indicators[indicators >= 0]
         return self.z[:, indicators].max(axis=1) < 0 if len(indicators) else None
 
+    def values(self, feature: int) -> Floats:
+        """In the user's units, or as a level's code, with NaN at gaps."""
+        linear = self.linear
+        first, stop = np.searchsorted(linear.feature, [feature, feature + 1])
+        values = self.z[:, first] * linear.scale[first] + linear.centre[first]
+        for column in np.arange(first, stop)[linear.level[first:stop] != NUMBER]:
+            level = linear.level[column]
+            values[self.z[:, column] > 0] = np.nan if level == GAP else level
+        return values
+
     def only(self, column: Ints, rows: Bools) -> "Sample":
         """One column, on the rows that have it."""
         z = np.asfortranarray(self.z[:, column][rows])
@@ -64,6 +74,7 @@ class Shapes(ABC):
 
     label: ClassVar[str]  # as in label(feature) in a table of coefficients
     is_linear: ClassVar[bool] = False  # it counts among a model's lines and levels
+    reads_features: ClassVar[bool] = False  # it gets its inputs' features' own values, gaps and all
 
     @abstractmethod
     def evaluate(self, z: Floats, inputs: Ints) -> Floats:

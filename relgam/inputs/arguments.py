@@ -48,6 +48,7 @@ class ModelArguments:
     remove_lin: Any
     penalty_factor: Any
     nl_maker: Any
+    pairs: Any
     interactions: Any
     trees: Any
     relax: Any

@@ -108,6 +108,7 @@ def job_size(job: Job, tuning: bool, keep: bool) -> Size:
     is_smoothed = np.any([own.smoother_of >= 0 for own in smoothings], axis=0)
     curves = np.count_nonzero(settings.init_nz & is_smoothed & (schema.level_counts == 0))
     built = curves + min(settings.interactions, linear * (linear + 1) // 2) + settings.trees
+    built += (pairs := settings.pairs.count(len(schema)))
     folds, threads = len(job.folds.labels), job.run.workers.count
     return Size(
         rows=len(job.data.rows),
@@ -123,7 +124,8 @@ def job_size(job: Job, tuning: bool, keep: bool) -> Size:
         event_times=len(job.data.response.risk_sets.times) if settings.family.has_survival else 0,
         relax=settings.relax,
         keep=keep,
-        is_adaptive=not all(own.uses_df for own in smoothings),
+        is_adaptive=pairs > 0 or not all(own.uses_df for own in smoothings),
+        pairs=pairs,
         uses_core=settings.solver != "newton"
         and not beyond_the_core(settings.family, job.data.response),
     )

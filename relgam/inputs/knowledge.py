@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from relgam.features.grids import MOST_LEVELS
 from relgam.features.knowledge import Cyclic, Knowledge
+from relgam.inputs import scalars
 from relgam.inputs.columns import Labels, Order, is_pandas
+from relgam.inputs.pairs import names_a_pair, pair_name, pair_of, usable_pair
 from relgam.inputs.schema import Schema
 from relgam.inputs.tables import Table
 from relgam.inputs.text import level_name
@@ -17,6 +20,7 @@ SIGNS = {"increasing": 1, "decreasing": -1}
 CHOICES = "'linear', 'increasing', 'decreasing' or relgam.Cyclic(period)"
 MOST_CYCLES = 1e9  # from 0; beyond that, rounding blurs a value's place in its cycle
 MOST_STAIRS = 200
+MOST_UNSHRUNK = 100  # effects of one pair
 
 
 def with_knowledge(
@@ -26,8 +30,11 @@ def with_knowledge(
     known, ladders = Knowledge.none(len(schema)), list(schema.ladders)
     if isinstance(always, Mapping):
         raise TypeError(f"always must be a list of names, such as {list(always)!r}, not a dict")
-    known.always[:] = False if always is None else schema.chosen(always, "always")
-    for j in np.flatnonzero(known.always).tolist():
+    keys = [] if always is None else scalars.as_keys(schema.in_feature_order(always))
+    joint = [key for key in keys if names_a_pair(key, schema)]
+    known.always[:] = schema.chosen([k for k in keys if not names_a_pair(k, schema)], "always")
+    paired = (j for key in joint for j in pair_of(key, schema, "always"))
+    for j in sorted({*np.flatnonzero(known.always).tolist(), *paired}):
         if j in schema.empty or len(np.unique(x[rows, j])) < 2:
             raise ValueError(
                 f"always names {schema.names[j]!r}, which is the same in every row, so it has no "
@@ -41,7 +48,21 @@ def with_knowledge(
             known.periods[j] = shape.period
         else:
             known.is_straight[j], known.signs[j] = shape == "linear", SIGNS.get(shape, 0)
-    return replace(schema, knowledge=known, ladders=tuple(ladders))
+    schema = replace(schema, knowledge=known, ladders=tuple(ladders))
+    return replace(schema, knowledge=replace(known, always_pairs=_always_pairs(joint, schema)))
+
+
+def _always_pairs(keys: list[Any], schema: Schema) -> Ints:
+    pairs = sorted({usable_pair(key, schema, "always") for key in keys})
+    for pair in pairs:
+        own = list(pair)
+        cells = np.maximum(schema.level_counts[own] + (schema.gaps[own] > 0), 2)
+        if cells.max() > MOST_LEVELS or np.prod(cells - 1) > MOST_UNSHRUNK:
+            raise ValueError(
+                f"always names {pair_name(pair, schema)!r}, whose {np.prod(cells - 1):,} effects "
+                "are too many to leave unshrunk; merge some levels, or list it in pairs instead"
+            )
+    return np.array(pairs, dtype=np.int64).reshape(-1, 2)
 
 
 def _by_feature(shapes: Any, schema: Schema) -> dict[int, str | Cyclic]:

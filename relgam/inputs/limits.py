@@ -14,6 +14,7 @@ from relgam.runtime.memory import gigabytes, require_memory
 
 LINKED_COEFFICIENTS = 2500  # the chains keep the information that this many share
 CELLS_SHARED_WITH_GROUPS = 8_000_000  # and no more of them than this, times the groups
+PAIR_FUNCTIONS, PAIR_CELLS = 40, 1600  # of a usual pair
 STEP1_SCORED = 120  # links at once: two arrays of about 60 lambdas
 
 
@@ -33,6 +34,7 @@ class Size:
     relax: bool = False
     keep: bool = False
     is_adaptive: bool = False
+    pairs: int = 0
     uses_core: bool = True
 
     def bytes_needed(self, family: Family) -> float:
@@ -53,7 +55,8 @@ class Size:
             solving,
             self.is_adaptive
             * (0.75 * rows + 4 * bins_for(rows) * functions_for(rows))
-            * self.linear,
+            * self.linear
+            + _for_pairs(self.pairs, rows),
         )
         # Cox scores need every row's link; the others work through blocks of rows.
         scored = rows if family.has_survival else min(rows / self.folds, 700)
@@ -98,18 +101,27 @@ class Size:
         require_memory(needed, work, remedy + ", or parallel=False" * (self.folds_at_once > 1))
 
 
-def require_room_for_chains(rows: int, columns: int, groups: int, draws: int, at_once: int) -> None:
+def _for_pairs(pairs: int, rows: float) -> float:
+    """Their codes and tables, which a backfit holds twice over."""
+    return 2 * pairs * (rows / 4 + PAIR_FUNCTIONS * min(rows, PAIR_CELLS))
+
+
+def require_room_for_chains(
+    rows: int, columns: int, groups: int, pairs: int, draws: int, at_once: int
+) -> None:
     """Each draw is taken to hold up to 50 curves, 5 of them with detail."""
     bins, functions = bins_for(rows), functions_for(rows)
-    coefs = columns * (functions + 1)
+    coefs = columns * (functions + 1) + pairs * PAIR_FUNCTIONS
     # Each slab of rows sums its own copy of the information that the parts share.
     linked = min(coefs, LINKED_COEFFICIENTS)
     shared = (linked**2 + min(linked * groups, CELLS_SHARED_WITH_GROUPS)) * (
         3 + min(rows / 1000, 4)
     )
     model = 1.75 * rows * columns + 3 * columns * (bins + functions) * functions + shared
+    model += _for_pairs(pairs, rows)
     chain = 14 * rows + 12 * coefs + 30 * groups
     kept = 7.0 * draws * (min(columns, 50) * (functions + 1) + min(columns, 5) * bins)
+    kept += 7.0 * draws * min(pairs, 30) * PAIR_FUNCTIONS
     kept += 1.5 * draws * groups
     needed = 8 * (model + max(at_once * chain, 40 * rows) + kept)
     work = f"sampling {draws:,} draws for x ({rows:,} rows, {columns:,} model columns)"

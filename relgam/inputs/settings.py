@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from relgam.families.base import Family
-from relgam.features.knowledge import Knowledge
+from relgam.features.knowledge import Knowledge, PairRequest
 from relgam.inputs import scalars
 from relgam.inputs.arguments import ModelArguments
 from relgam.inputs.columns import is_pandas
+from relgam.inputs.pairs import pair_name, read_pairs
 from relgam.inputs.schema import Schema
 from relgam.inputs.smoothing import Smoothing, check_smoothings
 from relgam.lasso.choice import SOLVERS
 from relgam.lasso.relaxation import BLENDS
-from relgam.runtime.arrays import Bools, Floats
+from relgam.runtime.arrays import Bools, Floats, Ints
 from relgam.runtime.errors import quoted
 
 LARGEST = 1e100
@@ -32,6 +33,7 @@ class LinearSettings:
     step1_early_stop: bool
     solver: str
     linear_penalty: Floats  # for each feature
+    unshrunk_pairs: Ints
     tol: float
 
     @staticmethod
@@ -39,7 +41,9 @@ class LinearSettings:
         """For a start. Every line is penalised, since a free one can run off to infinity."""
         unknowing = replace(schema, knowledge=Knowledge.none(len(schema)))
         penalty = _penalties(None, unknowing)[0]
-        return LinearSettings(family, None, True, True, "auto", penalty, 0.01)
+        return LinearSettings(
+            family, None, True, True, "auto", penalty, unknowing.knowledge.always_pairs, 0.01
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +54,7 @@ class Settings(LinearSettings):
     built_penalty: Floats
     smoothings: tuple[Smoothing, ...]
     remove_lin: bool
+    pairs: PairRequest
     interactions: int
     trees: int
     tree_seed: int
@@ -74,6 +79,13 @@ def check_settings(
     elif not relax:
         raise ValueError("blend applies only to a relaxed fit; pass relax=True as well")
     linear_penalty, built_penalty = _penalties(given.penalty_factor, schema)
+    pairs = read_pairs(given.pairs, schema)
+    for pair in pairs.named:
+        if left_out := [j for j in pair if np.isinf(linear_penalty[j]) and j not in schema.empty]:
+            raise ValueError(
+                f"the pair {pair_name(pair, schema)!r} needs {schema.names[left_out[0]]!r}, but an "
+                "infinite penalty_factor leaves that out; drop one of the two"
+            )
     return Settings(
         family=family,
         lambdas=None if given.lambda_ is None else check_lambdas(given.lambda_),
@@ -88,6 +100,8 @@ def check_settings(
         smoothings=check_smoothings(given.nl_maker, schema, tuning),
         tol=scalars.number(given.tol, "tol", 1e-12, 10),
         remove_lin=scalars.flag(given.remove_lin, "remove_lin"),
+        pairs=pairs,
+        unshrunk_pairs=schema.knowledge.always_pairs,
         interactions=scalars.whole_number(given.interactions, "interactions", 0),
         trees=scalars.whole_number(given.trees, "trees", 0),
         tree_seed=tree_seed,

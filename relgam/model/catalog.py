@@ -1,5 +1,6 @@
 """Names the rows of beta, and groups them into terms."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import compress
 
@@ -9,8 +10,12 @@ from relgam.features.basis import Basis
 from relgam.features.interactions import Products
 from relgam.features.linear import GAP, NUMBER, LinearColumns
 from relgam.features.monotone import Stairs
+from relgam.features.surfaces import PlainSurfaces, Surfaces
 from relgam.inputs.schema import Schema
 from relgam.runtime.arrays import Ints, require, require_ints
+
+INTERACTION = "interaction"
+IN_INTERACTIONS = (Products.label, Surfaces.label, PlainSurfaces.label)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +71,18 @@ class Catalog:
                 self.labels[self.label_of[row]],
                 [columns[i] for i in sorted(set(inputs))],
             )
+            features = [schema.names[linear.feature[i]] for i in sorted(set(inputs))]
             if label == Products.label:
                 built.append(":".join(names) if len(names) > 1 else f"{names[0]}^2")
             elif label == Stairs.label:
                 feature, level = linear.feature[inputs[0]], linear.level[inputs[0]]
                 built.append(f"{schema.names[feature]}[>={schema.levels[feature][level]}]")
+            elif label == Surfaces.label:
+                built.append(f"{label}({', '.join(features)})")
             elif row < self.curves:
                 built.append(f"{label}({names[0]})")
             else:
+                names = features if label == PlainSurfaces.label else names
                 built.append(f"{label}{numbered}({', '.join(names)})")
                 numbered += 1
         # A feature's own name wins over one that we made.
@@ -90,6 +99,15 @@ def distinct(names: list[str], may_change: list[bool]) -> list[str]:
         taken.add(name)
         found.append(name)
     return found
+
+
+def term_names(schema: Schema, joint: Iterable[tuple[str, tuple[int, ...]]]) -> list[str]:
+    """The features', then those of terms with these kinds and features."""
+    names = list(schema.names)
+    for kind, features in joint:
+        parts = [schema.names[feature] for feature in features]
+        names.append(":".join(parts) if kind == INTERACTION else f"{kind}({', '.join(parts)})")
+    return distinct(names, [place >= len(schema) for place in range(len(names))])
 
 
 def _column_name(schema: Schema, feature: int, level: int) -> str:
@@ -115,18 +133,12 @@ class Terms:
         for row in range(catalog.curves, len(catalog.inputs)):
             features = tuple(np.unique(linear.feature[catalog.inputs[row]]).tolist())
             if len(features) > 1:
-                key = (catalog.labels[catalog.label_of[row]], features)
+                label = catalog.labels[catalog.label_of[row]]
+                key = (INTERACTION if label in IN_INTERACTIONS else label, features)
                 term_of_row[len(linear) + row] = joint.setdefault(key, len(schema) + len(joint))
 
-        names, kinds = list(schema.names), []
-        for label, features in joint:
-            parts = [schema.names[feature] for feature in features]
-            is_product = label == Products.label
-            name = ":".join(parts) if is_product else f"{label}({', '.join(parts)})"
-            names.append(name)
-            kinds.append("interaction" if is_product else label)
-        names = distinct(names, [place >= len(schema) for place in range(len(names))])
-        return cls(names, [features for _, features in joint], kinds, term_of_row[catalog.rows])
+        features_of, kinds = [features for _, features in joint], [kind for kind, _ in joint]
+        return cls(term_names(schema, joint), features_of, kinds, term_of_row[catalog.rows])
 
     def features(self, term: int) -> tuple[int, ...]:
         single = len(self.names) - len(self.joint_features)

@@ -1,4 +1,4 @@
-"""Comparisons between two values of one feature, with the others held at their usual values."""
+"""Comparisons between two values of one feature, with the others held still."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from relgam.features.linear import MARGIN
-from relgam.inputs import scalars
 from relgam.inputs.scalars import as_keys
-from relgam.inputs.text import level_codes, level_name
+from relgam.model.holding import Holding, read_value, shown_value, usual_value
 from relgam.model.reading import Reading
-from relgam.model.spreads import MEDIAN
 from relgam.runtime.arrays import Bools, Floats
-from relgam.runtime.errors import quoted, warn
+from relgam.runtime.errors import warn
 
 NEAR_THE_DATA = 0.05  # of its range
 NEARLY_A_CYCLE = 0.75
@@ -27,10 +25,11 @@ class Comparison:
     end: float | str
     effects: Floats  # on the link, in each draw
     leaves_out_detail: bool
+    is_unseen: bool  # no training row is like one of its ends, in the features of some pair
 
 
-def compare(reading: Reading, values: Any) -> list[Comparison]:
-    schema = reading.training.schema
+def compare(holding: Holding, values: Any) -> list[Comparison]:
+    reading, schema = holding.reading, holding.reading.training.schema
     if not (values is None or isinstance(values, Mapping)):
         raise TypeError(
             "values must be a dict from feature to values, such as {'age': (50, 60), "
@@ -38,9 +37,10 @@ def compare(reading: Reading, values: Any) -> list[Comparison]:
         )
     named = {schema.feature(key, "values"): own for key, own in (values or {}).items()}
     joint: dict[int, list[int]] = {}
-    for term in range(len(schema), len(reading.names)):
+    for term in (len(schema) + np.flatnonzero(reading.importances[len(schema) :])).tolist():
         for feature in reading.features(term):
             joint.setdefault(feature, []).append(term)
+    _check_held(holding, joint)
 
     found = []
     for j in sorted({*reading.features_of(reading.kept).tolist(), *named}):
@@ -48,16 +48,18 @@ def compare(reading: Reading, values: Any) -> list[Comparison]:
         if not pairs:
             continue
         # A quartile may happen to be a tied value, whose own effect would swamp the trend.
-        has_detail = j in named
-        terms = [j, *joint.get(j, [])]
-        ends = sum(_term_at(reading, t, j, np.ravel(pairs), has_detail) for t in terms)
+        has_detail, terms = j in named, [j, *joint.get(j, [])]
+        ends = sum(
+            reading.centred(t, holding.rows(t, j, np.ravel(pairs)), has_detail) for t in terms
+        )
         effects = np.diff(ends, axis=0)[::2]
         if j in named and not schema.levels[j]:
             effects[_check_range(reading, j, np.array(pairs), effects)] = np.nan
         leaves_out_detail = not has_detail and len(reading.tied_values(j)) > 0
-        for (start, end), own in zip(pairs, effects, strict=True):
-            labels = _label(reading, j, start), _label(reading, j, end)
-            found.append(Comparison(schema.names[j], *labels, own, leaves_out_detail))
+        unseen = _is_unseen(holding, terms[1:], j, pairs).tolist()
+        for pair, own, is_unseen in zip(pairs, effects, unseen, strict=True):
+            start, end = (shown_value(schema, j, code) for code in pair)
+            found.append(Comparison(schema.names[j], start, end, own, leaves_out_detail, is_unseen))
     return found
 
 
@@ -84,12 +86,25 @@ def _check_range(reading: Reading, j: int, pairs: Floats, effects: Floats) -> Bo
     return is_unknown
 
 
-def _term_at(reading: Reading, term: int, feature: int, values: Floats, detail: bool) -> Floats:
-    columns = [
-        values if j == feature else np.full(len(values), _usual_value(reading, j))
-        for j in reading.features(term)
-    ]
-    return reading.centred(term, np.column_stack(columns), detail)
+def _check_held(holding: Holding, joint: dict[int, list[int]]) -> None:
+    reading, known = holding.reading, holding.reading.training.schema
+    for j, value in holding.named.items():
+        low, high = reading.training.spreads.quantiles[j, [0, -1]]
+        is_free = known.levels[j] or known.knowledge.periods[j] or j not in joint
+        if not is_free and max(low - value, value - high) > NEAR_THE_DATA * (high - low):
+            warn(
+                f"at holds {reading.names[j]!r} at {value:g}, but the data run from {low:g} to "
+                f"{high:g}, so the effects there are an extrapolation; name a value in that range"
+            )
+
+
+def _is_unseen(holding: Holding, terms: list[int], feature: int, pairs: list[Pair]) -> Bools:
+    """Whether a comparison rests on a part of some pair's grid that holds no training rows."""
+    reading, found = holding.reading, np.zeros(2 * len(pairs), dtype=bool)
+    for term in terms:
+        if reading.kinds[term] != "zero" and (grid := reading.grid(term)) is not None:
+            found |= grid.support(holding.rows(term, feature, np.ravel(pairs))) == 0
+    return found[::2] | found[1::2]
 
 
 def _levels(reading: Reading, j: int) -> list[float]:
@@ -97,21 +112,12 @@ def _levels(reading: Reading, j: int) -> list[float]:
     return [*map(float, schema.shown_order(j)), *[np.nan] * bool(schema.gaps[j])]
 
 
-def _usual_value(reading: Reading, j: int) -> float:
-    if reading.training.schema.levels[j]:
-        code = int(reading.level_shares(j).argmax())
-        return float(code) if code < len(reading.training.schema.levels[j]) else np.nan
-    spreads = reading.training.spreads
-    low, median, high = spreads.quantiles[j, [0, MEDIAN, -1]]
-    return float(low if spreads.two_valued[j] and median < high else median)
-
-
 def _against(reference: float, others: list[float]) -> list[Pair]:
     return [(reference, o) for o in others if not np.array_equal(o, reference, equal_nan=True)]
 
 
 def _usual_pairs(reading: Reading, j: int) -> list[Pair]:
-    pairs = _against(_usual_value(reading, j), _levels(reading, j))
+    pairs = _against(usual_value(reading, j), _levels(reading, j))
     if reading.training.schema.levels[j]:
         return pairs
     low, high = reading.training.spreads.usual_pair(j)
@@ -120,7 +126,7 @@ def _usual_pairs(reading: Reading, j: int) -> list[Pair]:
 
 def _named_pairs(reading: Reading, j: int, given: Any) -> list[Pair]:
     """A reference, then the values to set against it: by default, the usual ones."""
-    codes = [_code(reading, j, value) for value in as_keys(given)]
+    codes = [read_value(reading.training.schema, j, value, "values") for value in as_keys(given)]
     if not codes:
         name = reading.names[j]
         raise ValueError(f"values has nothing for {name!r}; give a reference, then other values")
@@ -129,30 +135,3 @@ def _named_pairs(reading: Reading, j: int, given: Any) -> list[Pair]:
     is_number = not reading.training.schema.levels[j]
     numbers = list(reading.training.spreads.usual_pair(j)) * is_number
     return _against(codes[0], numbers + _levels(reading, j))
-
-
-def _code(reading: Reading, j: int, value: Any) -> float:
-    import pandas as pd
-
-    schema = reading.training.schema
-    name, gap = schema.names[j], schema.gap_label(j)
-    if pd.isna(value) is True or (isinstance(value, str) and value == gap):
-        if not schema.gaps[j]:
-            raise ValueError(f"values asks for a missing {name!r}, but it had none; name a value")
-        return np.nan
-    if not schema.levels[j]:
-        number = float(value) if isinstance(value, bool | np.bool_) else value
-        return scalars.number(number, f"values[{name!r}]", -1e99, 1e99)
-    if (code := level_codes(schema.levels[j]).get(level_name(value))) is None:
-        raise ValueError(
-            f"values names {value!r}, which is not a level of {name!r}; "
-            f"try {quoted(schema.levels[j], 10)}"
-        )
-    return float(code)
-
-
-def _label(reading: Reading, j: int, code: float) -> float | str:
-    schema = reading.training.schema
-    if np.isnan(code):
-        return schema.gap_label(j)
-    return schema.levels[j][int(code)] if schema.levels[j] else code

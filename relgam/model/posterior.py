@@ -1,22 +1,25 @@
 """Everything that a fit from bayes_rgam holds, and its reading term by term."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from relgam.additive.parts.base import Piece
 from relgam.additive.parts.detail import DetailPiece
 from relgam.additive.parts.levels import LevelsPiece
+from relgam.additive.parts.pair import PairDraws
+from relgam.features.grids import Grid
 from relgam.features.linear import LinearColumns
+from relgam.model.catalog import INTERACTION, term_names
 from relgam.model.feature_sets import FeatureSet, find_sets
 from relgam.model.group_effects import GroupEffects
 from relgam.model.pieces import Pieces
 from relgam.model.reading import Reading
 from relgam.model.summaries import Baseline
 from relgam.model.training import Training
-from relgam.runtime.arrays import Bools, Floats, Ints, require, require_floats, require_ints
+from relgam.runtime.arrays import Array, Bools, Floats, Ints, require, require_floats, require_ints
 
 HIGHEST_R_HAT, FEWEST_EFFECTIVE = 1.05, 100
 FIRM_SET, FIRM_FEATURE = 0.95, 0.9
@@ -30,7 +33,7 @@ class Convergence:
 
     r_hat: float
     effective_draws: float
-    unsettled: tuple[int, ...]  # features, the worst first
+    unsettled: tuple[int, ...]  # terms, the worst first
 
     @property
     def is_settled(self) -> bool:
@@ -42,11 +45,12 @@ class PosteriorState:
     training: Training
     linear: LinearColumns
     pieces: Pieces
+    pairs: tuple[PairDraws, ...]  # in x's order
     unit: float  # of the pieces, on the link's scale
     constants: Floats  # each draw's link for the average training row, chain after chain
     dispersions: Floats  # of a row of weight 1
     importances: Floats
-    stand_ins: Ints  # (pairs, 2): features that are alike enough to take each other's place
+    stand_ins: Ints  # (pairs, 2): terms that are alike enough to take each other's place
     chains: int
     convergence: Convergence
     baseline: Baseline | None  # with a draw in the place of each lambda
@@ -61,9 +65,12 @@ class PosteriorState:
         self.pieces.check(self.linear, count)
         for values in (self.constants, self.dispersions):
             require_floats(values, (count,), "draws", largest=np.inf)
-        require_floats(self.importances, (len(schema),), "importances")
-        require_ints(self.stand_ins, (len(self.stand_ins), 2), 0, len(schema), "pairs of features")
-        require(all(0 <= j < len(schema) for j in self.convergence.unsettled), "diagnostics")
+        for pair in self.pairs:
+            pair.check(len(schema), count)
+        terms = len(schema) + len({pair.basis.features for pair in self.pairs})
+        require_floats(self.importances, (terms,), "importances")
+        require_ints(self.stand_ins, (len(self.stand_ins), 2), 0, terms, "pairs of features")
+        require(all(0 <= j < terms for j in self.convergence.unsettled), "diagnostics")
         require(self.chains > 0 and (self.dispersions > 0).all() and 0 < self.unit < 1e150, "draws")
         require_ints(self.baseline_draws, (self.baseline_draws.size,), 0, count, "draws")
         require_ints(self.confounders, (self.confounders.size,), 0, len(schema), "confounders")
@@ -77,8 +84,20 @@ class PosteriorState:
 class PosteriorReading(Reading):
     def __init__(self, state: PosteriorState) -> None:
         self.state, self.training, self.linear = state, state.training, state.linear
-        self.names, self.constant = list(state.training.schema.names), float(state.constants.mean())
-        self.count = len(state.constants)
+        self.constant, self.count = float(state.constants.mean()), len(state.constants)
+        schema = state.training.schema
+        joint = list(dict.fromkeys(pair.basis.features for pair in state.pairs))
+        self.names = term_names(schema, ((INTERACTION, features) for features in joint))
+        self._pairs = {
+            term: [pair for pair in state.pairs if pair.basis.features == features]
+            for term, features in enumerate(joint, len(schema))
+        }
+
+    def features(self, term: int) -> tuple[int, ...]:
+        return self._pairs[term][0].basis.features if term in self._pairs else (term,)
+
+    def grid(self, term: int) -> Grid | None:
+        return self._pairs[term][0].basis.grid if term in self._pairs else None
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -86,8 +105,10 @@ class PosteriorReading(Reading):
 
     @cached_property
     def present(self) -> Ints:
-        """The features that add something in some draw."""
-        return np.unique(self.linear.feature[self.state.pieces.sizes[:, 1]])
+        """The terms that add something in some draw."""
+        pairs = [term for term, own in self._pairs.items() if any(len(p.draws) for p in own)]
+        features = self.linear.feature[self.state.pieces.sizes[:, 1]]
+        return np.union1d(features, np.array(pairs, np.int64))
 
     @cached_property
     def bend_probabilities(self) -> Floats:
@@ -96,19 +117,22 @@ class PosteriorReading(Reading):
     @cached_property
     def kinds(self) -> list[str]:
         places = 1 * (self.probabilities > 0.5) + (self.bend_probabilities > 0.5)
-        return [("zero", "linear", "nonlinear")[place] for place in places]
+        return [
+            INTERACTION if place and term in self._pairs else ("zero", "linear", "nonlinear")[place]
+            for term, place in enumerate(places)
+        ]
 
     @property
     def importances(self) -> Floats:
         return self.state.importances
 
-    def inclusion(self, features: Ints) -> Bools:
+    def inclusion(self, terms: Ints) -> Bools:
         """Whether each of these is in each draw."""
-        columns, draws = self.state.pieces.presence()
-        place = np.full(len(self.names), len(features))
-        place[features] = np.arange(len(features))
-        is_in = np.zeros((len(features) + 1, self.count), dtype=bool)
-        is_in[place[self.linear.feature[columns]], draws] = True
+        found, draws = self._presence(bending_only=False)
+        place = np.full(len(self.names), len(terms))
+        place[terms] = np.arange(len(terms))
+        is_in = np.zeros((len(terms) + 1, self.count), dtype=bool)
+        is_in[place[found], draws] = True
         return is_in[:-1]
 
     def feature_sets(self, level: float) -> list[FeatureSet]:
@@ -127,7 +151,7 @@ class PosteriorReading(Reading):
     @cached_property
     def has_doubtful_band(self) -> Bools:
         """Among many features a weak term is mostly left out, so its band hugs 0 too closely."""
-        count = len(self.names)
+        count = len(self.training.schema)
         is_wide = count >= max(WIDE_FEATURES, self.training.rows / WIDE_ROWS_PER_FEATURE)
         return is_wide & (self.probabilities <= FIRM_FEATURE)
 
@@ -150,28 +174,28 @@ class PosteriorReading(Reading):
 
     def centred(self, term: int, values: Floats, detail: bool = True) -> Floats:
         draws = np.zeros((len(values), self.count))
-        self.add_draws(term, values[:, 0], draws, detail)
+        self.add_draws(term, values, draws, detail)
         return draws
 
     def add_draws(self, term: int, values: Floats, out: Floats, detail: bool = True) -> None:
-        for piece in self._pieces(term):
-            own = slice(None) if len(piece.draws) == self.count else piece.draws
-            # At a gap, detail adds only the constant that centres it.
-            read = values if detail or not piece.is_detail else np.full(len(values), np.nan)
-            out[:, own] += piece.at(
-                self.linear, read, self.state.unit * piece.coefs.astype(np.float64)
-            )
+        for draws, coefs, at in self._parts(term, values, detail):
+            own = slice(None) if len(draws) == self.count else draws
+            out[:, own] += at(self.state.unit * coefs.astype(np.float64))
 
     def add_ignorance(self, term: int, values: Floats, out: Floats) -> None:
         """Spread the draws at a new level or an unexpected gap, as the term is spread elsewhere."""
-        schema = self.training.schema
-        is_new_gap = np.isnan(values) & (schema.gaps[term] == 0)
-        is_unknown = is_new_gap | (values < 0) if schema.levels[term] else is_new_gap
+        schema, grid = self.training.schema, self.grid(term)
+        is_category = grid is None and bool(schema.levels[term])
+        if grid is None:
+            is_new_gap = np.isnan(values[:, 0]) & (schema.gaps[term] == 0)
+            is_unknown = is_new_gap | (values[:, 0] < 0) & is_category
+        else:
+            is_unknown = ~grid.knows(values)
         if not is_unknown.any():
             return
         from scipy.special import ndtri
 
-        sds = np.full(self.count, self.importances[term] * (not schema.levels[term]))
+        sds = np.full(self.count, self.importances[term] * (not is_category))
         for piece in self._pieces(term):
             if isinstance(piece, LevelsPiece):
                 effects = self.state.unit * piece.coefs[:, 1:].astype(np.float64)
@@ -181,19 +205,39 @@ class PosteriorReading(Reading):
 
     def mean(self, term: int, values: Floats) -> Floats:
         total = np.zeros(len(values))
-        for piece in self._pieces(term):
-            coefs = piece.coefs.sum(axis=0, keepdims=True, dtype=np.float64) * (
-                self.state.unit / self.count
-            )
-            total += piece.at(self.linear, values[:, 0], coefs)[:, 0]
+        for _, coefs, at in self._parts(term, values, detail=True):
+            summed = coefs.sum(axis=0, keepdims=True, dtype=np.float64)
+            total += at(summed * (self.state.unit / self.count))[:, 0]
         return total
+
+    def _parts(
+        self, term: int, values: Floats, detail: bool
+    ) -> Iterator[tuple[Ints, Array, Callable[[Floats], Floats]]]:
+        """Each one's draws and coefficients, and the way from coefficients to these rows."""
+        for pair in self._pairs.get(term, ()):
+            if len(pair.draws):
+                yield pair.draws, pair.coefs, partial(pair.basis.at, values)
+        for piece in self._pieces(term):
+            # At a gap, detail adds only the constant that centres it.
+            read = values[:, 0] if detail or not piece.is_detail else np.full(len(values), np.nan)
+            yield piece.draws, piece.coefs, partial(piece.at, self.linear, read)
 
     def _pieces(self, feature: int) -> Iterator[Piece]:
         return self.state.pieces.between(
             *np.searchsorted(self.linear.feature, [feature, feature + 1])
         )
 
-    def _share_of_draws(self, bending_only: bool) -> Floats:
+    def _presence(self, bending_only: bool) -> tuple[Ints, Ints]:
+        """A term and a draw, for each time that one of its parts is in on its own merit."""
         columns, draws = self.state.pieces.presence(bending_only)
-        pairs = np.unique(self.linear.feature[columns] * self.count + draws)
-        return np.bincount(pairs // self.count, minlength=len(self.names)) / self.count
+        found = [(self.linear.feature[columns], draws)]
+        for term, own in self._pairs.items():
+            counted = (pair.draws for pair in own if not (bending_only and pair.is_plain))
+            found += [(np.full(len(draws), term), draws) for draws in counted]
+        terms, draws = map(np.concatenate, zip(*found, strict=True))
+        return terms, draws
+
+    def _share_of_draws(self, bending_only: bool) -> Floats:
+        terms, draws = self._presence(bending_only)
+        found = np.unique(terms * self.count + draws)
+        return np.bincount(found // self.count, minlength=len(self.names)) / self.count

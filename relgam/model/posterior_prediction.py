@@ -21,8 +21,8 @@ class NewRows:
     def __init__(self, reading: PosteriorReading, xnew: Any, newoffset: Any, groups: Any) -> None:
         self.reading, self.state, self.training = reading, reading.state, reading.training
         self._xnew = xnew
-        self.features = reading.present
-        self.values = self.training.schema.read(xnew, self.features, used=np.array(reading.kept))
+        self.features, used = map(reading.features_of, (reading.present.tolist(), reading.kept))
+        self.values = self.training.schema.read(xnew, self.features, used=used)
         self.offset = prediction.read_offset(self.training, xnew, newoffset, len(self.values))
         vectors.require_same_order({"xnew": xnew, "groups": groups})
         known = () if self.state.groups is None else self.state.groups.labels
@@ -30,10 +30,7 @@ class NewRows:
 
     def mean(self, kind: str) -> Array:
         if kind == "link" or self.training.family.is_quadratic:
-            terms = (
-                self.reading.mean(j, self.values[:, [k]])
-                for k, j in enumerate(self.features.tolist())
-            )
+            terms = (self.reading.mean(*own) for own in self._by_term(slice(None)))
             link = sum(terms, self.reading.constant + self.offset)
             if self.state.groups is not None:
                 link += self.state.unit * self.state.groups.means_at(self.groups)
@@ -55,8 +52,8 @@ class NewRows:
         rng = np.random.default_rng(0)
         for rows, link in self._links():
             means = self._on_scale(link, kind).mean(axis=1)
-            for k, j in enumerate(self.features.tolist()):
-                self.reading.add_ignorance(j, self.values[rows, k], link)
+            for term, values in self._by_term(rows):
+                self.reading.add_ignorance(term, values, link)
             if kind == "observation":
                 each = zip(link, weights[rows], self.groups[rows], strict=True)
                 found[rows, 1:] = [self._observed_ends(*own, level, rng) for own in each]
@@ -105,12 +102,17 @@ class NewRows:
             total += np.exp(-bounded_exp(link[:, None] + baseline.at(curve, times, codes)))
         return total / len(own)
 
+    def _by_term(self, rows: slice) -> Iterator[tuple[int, Floats]]:
+        for term in self.reading.present.tolist():
+            own = np.searchsorted(self.features, self.reading.features(term))
+            yield term, self.values[rows, own]
+
     def _links(self) -> Iterator[tuple[slice, Floats]]:
         """(rows, draws) arrays, a block of rows at a time."""
         for rows in spans(len(self.values), 8 * BLOCK_CELLS // self.reading.count):
             link = self.offset[rows, None] + self.state.constants
-            for k, j in enumerate(self.features.tolist()):
-                self.reading.add_draws(j, self.values[rows, k], link)
+            for term, values in self._by_term(rows):
+                self.reading.add_draws(term, values, link)
             if self.state.groups is not None:
                 link += self.state.unit * self.state.groups.at(self.groups[rows])
             yield rows, link

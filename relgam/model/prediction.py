@@ -20,7 +20,7 @@ from relgam.model.state import FitState
 from relgam.model.summaries import Baseline
 from relgam.model.training import Training
 from relgam.runtime.arrays import Array, Floats, Ints
-from relgam.runtime.errors import warn
+from relgam.runtime.errors import plural, quoted, warn
 from relgam.runtime.memory import require_memory
 
 if TYPE_CHECKING:
@@ -134,16 +134,23 @@ def survival_times(
 
 
 def read_term_features(reading: Reading, term: int, x: Any) -> Floats:
-    """From the whole table, or from the one column of a term in one feature."""
+    """From the whole table, or from the term's own columns alone."""
     schema, features = reading.training.schema, np.array(reading.features(term))
     used = features if reading.importances[term] else features[:0]
     table = as_table(x, "x")
-    if table.shape[1] > 1 or len(features) > 1:
+    if table.shape[1] != len(features) or table.shape[1] == len(schema) > 1:
         return schema.read(x, features, "x", used)
-    name = schema.names[term]
-    if table.names and table.names[0] != name and table.names[0] in schema.position_of:
-        raise ValueError(f"x is the column {table.names[0]!r}, but j is {name!r}; pass that column")
-    values = schema.read_columns(table, np.arange(1), features)
+    names, given = [schema.names[j] for j in features], list(table.names or ())
+    positions = np.arange(len(features))
+    if sorted(given) == sorted(names):
+        positions = np.array([given.index(name) for name in names])
+    elif any(name in schema.position_of for name in given):
+        noun = plural(len(given), "column")
+        raise ValueError(
+            f"x is the {noun} {quoted(given)}, but j is {reading.names[term]!r}; "
+            f"pass {'that' if len(given) == 1 else 'its'} {noun}"
+        )
+    values = schema.read_columns(table, positions, features)
     schema.warn_of_new_gaps(values[:, : len(used)], used, "x")
     return values
 

@@ -7,8 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from relgam.features.grids import Grid
 from relgam.features.linear import GAP, LinearColumns
 from relgam.features.shapes import Shapes
+from relgam.features.surfaces import Surfaces
 from relgam.model.state import FitState
 from relgam.model.training import Training
 from relgam.runtime.arrays import Floats, Ints
@@ -50,11 +52,15 @@ class Reading(ABC):
     def is_bounded(self, feature: int) -> bool:
         """Whether it is held near its training range."""
 
+    @abstractmethod
+    def grid(self, term: int) -> Grid | None:
+        """Of a pair; products and trees have none."""
+
+    @abstractmethod
+    def features(self, term: int) -> tuple[int, ...]: ...
+
     def mean(self, term: int, values: Floats) -> Floats:
         return self.centred(term, values).mean(axis=1)
-
-    def features(self, term: int) -> tuple[int, ...]:
-        return (term,)
 
     def title(self, term: int) -> str:
         return self.kinds[term].replace("nonlinear", "non-linear")
@@ -135,6 +141,10 @@ class PathReading(Reading):
             if is_bent
             else np.zeros(0)
         )
+
+    def grid(self, term: int) -> Grid | None:
+        built = self.at.basis.take(np.flatnonzero(self.terms.of_column == term)).built
+        return next((b.shapes.grids[0] for b in built if isinstance(b.shapes, Surfaces)), None)
 
     def is_bounded(self, feature: int) -> bool:
         return bool(self.at.basis.bounded[self.linear.feature == feature].any())

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from relgam.inputs import scalars
+from relgam.inputs.pairs import names_a_pair, pair_name, pair_of
 from relgam.model.coefficients import Coefficients
 from relgam.model.reading import PathReading, Reading
 from relgam.model.state import FitState
@@ -59,4 +60,11 @@ def find_term(reading: Reading, key: Any, argument: str) -> int:
         return names.index(key)
     if isinstance(key, numbers.Integral) and len(schema) <= int(key) < len(names):
         return int(key)
-    return schema.feature(key, argument)
+    if not names_a_pair(key, schema):
+        return schema.feature(key, argument)
+    if (name := pair_name(pair_of(key, schema, argument), schema)) not in names[len(schema) :]:
+        raise ValueError(
+            f"{argument} names {name!r}, which is not a term of this fit; effects() lists those, "
+            "and pairs= offers others"
+        )
+    return names.index(name)

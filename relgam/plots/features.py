@@ -1,6 +1,6 @@
 """One feature as an axis: a stretch for its curve, and a place for each of its points."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ def _nothing() -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class FeatureAxis:
-    label: str
+    name: str
     # Levels, the values of a two-valued number, and "missing".
     values: Floats  # as the model reads them
     places: Floats
@@ -41,6 +41,7 @@ class FeatureAxis:
     bar_edges: Floats = field(default_factory=_nothing)
     bars: Floats = field(default_factory=_nothing)
     ties: Floats = field(default_factory=_nothing)  # values with effects of their own
+    remark: str = ""  # after its name, on its axis
 
     @property
     def inches_needed(self) -> float:
@@ -49,7 +50,7 @@ class FeatureAxis:
         return 0.9 + INCHES_PER_POINT * len(self.texts)
 
     def mark(self, axis: Any) -> None:
-        axis.set_label_text(self.label, **LITERAL)
+        axis.set_label_text(self.name + self.remark, **LITERAL)
         if self.texts and len(self.grid):
             ticks.mark_numbers_and_gap(axis, self.grid, self.places[0], self.texts[0])
         elif self.texts:
@@ -68,12 +69,12 @@ def feature_axis(
         order = schema.shown_order(j)
         texts = [*(schema.levels[j][code] for code in order), *gap_text]
         shares = np.append(shares[order], shares[len(order) :])
-        values = np.array([*order, *gap], float)
+        values, remark = np.array([*order, *gap], float), ""
         if len(values) > MOST_NAMED:
             shown, how = _telling_order(reading.mean(j, values[:, None]))
-            label += f" ({len(order):,} levels{how})"
+            remark = f" ({len(order):,} levels{how})"
             values, texts, shares = values[shown], [texts[k] for k in shown], shares[shown]
-        return _points(label, values, texts, shares, training.rows, rows)
+        return replace(_points(label, values, texts, shares, training.rows, rows), remark=remark)
     if spreads.two_valued[j]:
         low, high = spreads.quantiles[j, [0, -1]]
         mean = reading.linear.centre[np.searchsorted(reading.linear.feature, j)]
@@ -103,7 +104,7 @@ def feature_axis(
         rug = rug[(rug >= low) & (rug <= high)]
     edges = np.linspace(spreads.spans[j, 0], spreads.spans[j, 1], spreads.histograms.shape[1] + 1)
     return FeatureAxis(
-        label=label,
+        name=label,
         values=np.array(gap),
         places=np.full(len(gap), grid[-1] + GAP_DISTANCE * np.ptp(grid)),
         texts=gap_text,

@@ -1,15 +1,15 @@
-"""Draws one term: a curve and points, with bands if there are draws, or a surface."""
+"""Draws a term in one feature: a curve and points, with bands if there are draws."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm
 
 from relgam.model.intervals import mean_and_interval
 from relgam.model.reading import Reading
 from relgam.plots.canvas import BLUE, GREY, VERMILION
 from relgam.plots.features import MOST_NAMED, FeatureAxis
+from relgam.runtime.arrays import Floats
 
 RUG_HEIGHT = 0.06
 MOST_TIES_WITH_BARS = 40
@@ -39,11 +39,8 @@ class CurvePanel:
 
     @property
     def extent(self) -> tuple[float, float]:
-        """What the panel must show. A rare level and the far ends of a band have no say."""
-        shown = np.hstack([self.curve, self.points[:, ~self.feature.rare], self.detail])
-        low, high = min(shown[0].min(), 0.0), max(shown[0].max(), 0.0)
-        slack = BAND_SHARE_OF_SCALE * (high - low) + np.median(shown[2] - shown[1]) / 2
-        return max(min(shown.min(), low), low - slack), min(max(shown.max(), high), high + slack)
+        """A rare level has no say in it."""
+        return extent_of(np.hstack([self.curve, self.points[:, ~self.feature.rare], self.detail]))
 
     def draw(self, ax: Axes, span: float, rugplot: bool) -> None:
         feature, middle = self.feature, sum(self.extent) / 2
@@ -58,11 +55,9 @@ class CurvePanel:
             self._draw_detail(ax)
         if len(feature.values):
             self._draw_points(ax, middle - 0.55 * span, middle + 0.55 * span)
-        ax.axhline(0, color="0.85", linewidth=0.6, zorder=0)
-        ax.set_ylim(middle - 0.68 * span, middle + 0.6 * span)
-        feature.mark(ax.xaxis)
+        frame(ax, feature, self.extent, span)
         if rugplot:
-            self._draw_rug(ax)
+            draw_rug(ax, feature)
 
     def _draw_detail(self, ax: Axes) -> None:
         size = np.clip(25 / np.sqrt(len(self.ties)), 1.5, 4)
@@ -95,11 +90,7 @@ class CurvePanel:
                 va="center",
                 **NOTE,
             )
-        if len(grid := self.feature.grid):
-            ax.set_xlim(grid[0] - 0.04 * np.ptp(grid), places[-1] + 0.12 * np.ptp(grid))
-        else:
-            margin = max(0.6, 0.015 * len(places))
-            ax.set_xlim(-margin, places.max() + margin)
+        make_room_for_points(ax, self.feature)
 
     def _mark_cut_tails(self, ax: Axes) -> None:
         grid, (low, high) = self.feature.grid, self.feature.beyond or (np.inf, -np.inf)
@@ -120,38 +111,38 @@ class CurvePanel:
                     **NOTE,
                 )
 
-    def _draw_rug(self, ax: Axes) -> None:
-        feature, floor = self.feature, ax.get_xaxis_transform()
-        if feature.rug is not None:
-            ax.vlines(feature.rug, 0, RUG_HEIGHT * 0.6, transform=floor, color="0.3", linewidth=0.5)
-            return
-        if len(feature.grid):
-            edges, heights = feature.bar_edges, np.append(feature.bars, 0)
-        else:
-            shares, half = feature.shares, 0.5 if len(feature.shares) > MOST_NAMED else 0.15
-            edges = (feature.places[:, None] + [-half, half]).ravel()
-            heights = np.column_stack([shares / (shares.max() or 1), 0 * shares]).ravel()
-        ax.fill_between(
-            edges, RUG_HEIGHT * heights, step="post", transform=floor, color="0.7", lw=0
-        )
+
+def extent_of(shown: Floats) -> tuple[float, float]:
+    """What a panel must show of some estimates and their bands, whose far ends have no say."""
+    low, high = min(shown[0].min(), 0.0), max(shown[0].max(), 0.0)
+    slack = BAND_SHARE_OF_SCALE * (high - low) + np.median(shown[2] - shown[1]) / 2
+    return max(min(shown.min(), low), low - slack), min(max(shown.max(), high), high + slack)
 
 
-def draw_surface(
-    ax: Axes, reading: Reading, term: int, own: list[FeatureAxis], effect: str
-) -> None:
-    values = [np.append(feature.grid, feature.values) for feature in own]
-    places = [np.append(feature.grid, feature.places) for feature in own]
-    across, up = np.meshgrid(*values)
-    heights = reading.mean(term, np.column_stack([across.ravel(), up.ravel()])).reshape(
-        across.shape
-    )
-    norm = CenteredNorm(halfrange=np.abs(heights).max() or 1.0)
-    mesh = ax.pcolormesh(*places, heights, cmap="RdBu_r", norm=norm, rasterized=True)
-    smooth = reading.kinds[term] == "interaction" and not (own[0].texts or own[1].texts)
-    if smooth and np.ptp(heights) > 0:  # negative contours are dashed, which survives grey print
-        ax.contour(*places, heights, levels=6, colors="0.25", linewidths=0.5)
-    ax.figure.colorbar(mesh, ax=ax).set_label(effect, fontsize="small")
-    for axis, feature in zip((ax.xaxis, ax.yaxis), own, strict=True):
-        feature.mark(axis)
-        if feature.beyond and np.ptp(feature.beyond) > np.ptp(feature.grid):
-            axis.set_label_text(f"{axis.get_label_text()} (tail cut)")
+def frame(ax: Axes, feature: FeatureAxis, extent: tuple[float, float], span: float) -> None:
+    ax.axhline(0, color="0.85", linewidth=0.6, zorder=0)
+    ax.set_ylim(sum(extent) / 2 - 0.68 * span, sum(extent) / 2 + 0.6 * span)
+    feature.mark(ax.xaxis)
+
+
+def make_room_for_points(ax: Axes, feature: FeatureAxis) -> None:
+    grid, places = feature.grid, feature.places
+    if len(grid):
+        ax.set_xlim(grid[0] - 0.04 * np.ptp(grid), places[-1] + 0.12 * np.ptp(grid))
+    else:
+        margin = max(0.6, 0.015 * len(places))
+        ax.set_xlim(-margin, places.max() + margin)
+
+
+def draw_rug(ax: Axes, feature: FeatureAxis) -> None:
+    floor = ax.get_xaxis_transform()
+    if feature.rug is not None:
+        ax.vlines(feature.rug, 0, RUG_HEIGHT * 0.6, transform=floor, color="0.3", linewidth=0.5)
+        return
+    if len(feature.grid):
+        edges, heights = feature.bar_edges, np.append(feature.bars, 0)
+    else:
+        shares, half = feature.shares, 0.5 if len(feature.shares) > MOST_NAMED else 0.15
+        edges = (feature.places[:, None] + [-half, half]).ravel()
+        heights = np.column_stack([shares / (shares.max() or 1), 0 * shares]).ravel()
+    ax.fill_between(edges, RUG_HEIGHT * heights, step="post", transform=floor, color="0.7", lw=0)

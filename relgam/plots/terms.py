@@ -11,10 +11,12 @@ from relgam.model.reading import Reading
 from relgam.model.requests import find_term
 from relgam.plots.canvas import GREY, panels, shortened
 from relgam.plots.features import feature_axis
-from relgam.plots.panels import CurvePanel, draw_surface
+from relgam.plots.pairs import LevelCurves, draw_surface
+from relgam.plots.panels import CurvePanel
 from relgam.runtime.arrays import Array
 
 MOST_PANELS = 9
+COLOUR_BAR_INCHES = 2.6  # with the least that a surface needs
 
 
 def plot_terms(
@@ -39,11 +41,22 @@ def plot_terms(
         )
         for place, j in enumerate(needed.tolist())
     }
-    curves = {t: CurvePanel(reading, t, features[t], level) for t in terms if t in features}
+    own = {term: [features[j] for j in reading.features(term)] for term in terms}
+    curves: dict[int, CurvePanel | LevelCurves] = {}
+    for term, sides in own.items():
+        if len(sides) == 1:
+            curves[term] = CurvePanel(reading, term, sides[0], level)
+        elif bool(len(sides[0].grid)) != bool(len(sides[1].grid)):
+            curves[term] = LevelCurves(reading, term, sides, level)
     # Every panel has the same span, so that slopes and bends compare by eye.
     span = max((np.ptp(curve.extent) for curve in curves.values()), default=0.0) or 1.0
 
-    needs = [features[reading.features(term)[0]].inches_needed for term in terms]
+    needs = [
+        own[term][0].inches_needed * (len(own[term]) == 1)
+        if term in curves
+        else own[term][0].inches_needed + COLOUR_BAR_INCHES
+        for term in terms
+    ]
     axes = panels(ax, len(terms), (3.1, 2.6), needs)
     effect = f"Effect on {reading.training.family.link_label}"
     for panel, term in zip(axes, terms, strict=True):
@@ -52,9 +65,7 @@ def plot_terms(
             if ax is not None or panel.get_subplotspec().is_first_col():
                 panel.set_ylabel(effect)
         else:
-            draw_surface(
-                panel, reading, term, [features[j] for j in reading.features(term)], effect
-            )
+            draw_surface(panel, reading, term, own[term], level, effect)
         panel.set_title(reading.title(term), loc="right", fontsize="small", color=GREY)
     return axes
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from relgam.families.response import Response
-from relgam.model.posterior import FEWEST_EFFECTIVE, HIGHEST_R_HAT, PosteriorState
+from relgam.model.posterior import FEWEST_EFFECTIVE, HIGHEST_R_HAT, PosteriorReading, PosteriorState
 from relgam.runtime.errors import quoted, warn
 
 MUCH_WIDER = 1.3
@@ -32,7 +32,8 @@ def warn_of_unsettled_chains(state: PosteriorState, draws: int) -> None:
     found = state.convergence
     if found.is_settled:
         return
-    names = [state.training.schema.names[j] for j in found.unsettled]
+    terms = PosteriorReading(state).names
+    names = [terms[j] for j in found.unsettled]
     what = quoted(names, 5) if names else "the deviance" + " or group_sd" * bool(state.groups)
     # Both the effective size's inverse and R-hat² - 1 fall in proportion to the chains' length.
     shortfall = max(

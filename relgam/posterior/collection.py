@@ -7,7 +7,8 @@ import numpy as np
 
 from relgam.additive.model import AdditiveModel
 from relgam.additive.noise import natural_dispersion, weight_unit
-from relgam.additive.parts.base import Piece
+from relgam.additive.parts.base import Batch
+from relgam.additive.parts.pair import PairDraws, Pairs
 from relgam.inputs.observations import Data
 from relgam.model.group_effects import GroupEffects
 from relgam.model.pieces import Pieces
@@ -17,7 +18,7 @@ from relgam.model.training import Label, Training
 from relgam.posterior.chain import Draw
 from relgam.posterior.diagnostics import convergence
 from relgam.posterior.target import Target
-from relgam.runtime.arrays import Ints
+from relgam.runtime.arrays import Floats, Ints
 
 MOST_WATCHED, WATCHED_FROM, WATCHING_ROWS = 50, 0.2, 200
 MOST_COMPARED, COMPARING_ROWS, ALIKE = 1000, 1000, 0.5
@@ -44,14 +45,17 @@ class Collector:
         is_held = np.isin(
             np.arange(len(self.training.schema)), self.model.sample.linear.feature[held]
         )
+        pieces, pairs = self._parts(draws)
+        terms = len(self.training.schema) + len({pair.basis.features for pair in pairs})
         state = PosteriorState(
             training=self.training,
             linear=self.model.sample.linear,
-            pieces=Pieces.of(list(self._pieces(draws))),
+            pieces=pieces,
+            pairs=pairs,
             unit=self.unit,
             constants=constants * self.training.family.has_intercept,
             dispersions=dispersions,
-            importances=np.zeros(len(self.training.schema)),
+            importances=np.zeros(terms),
             stand_ins=np.zeros((0, 2), np.int64),
             chains=len(chains),
             convergence=Convergence(1.0, 0.0, ()),
@@ -71,7 +75,7 @@ class Collector:
             data.response.shares,
         )
         for j in reading.present.tolist():
-            term = reading.mean(j, data.values(everyone, np.array([j]))) / self.unit
+            term = reading.mean(j, self._values(reading, j, everyone)) / self.unit
             state.importances[j] = self.unit * np.sqrt(shares @ (term - shares @ term) ** 2)
         state = replace(state, stand_ins=self._stand_ins(reading))
         if self.group_labels:
@@ -85,25 +89,41 @@ class Collector:
         baseline = Baseline(sets.times, sets.stratum, np.hstack(list(own.values()))[None])
         return replace(state, baseline=baseline, baseline_draws=np.array(list(own)))
 
-    def _pieces(self, draws: list[Draw]) -> Iterator[Piece]:
+    def _parts(self, draws: list[Draw]) -> tuple[Pieces, tuple[PairDraws, ...]]:
+        idle = np.concatenate([draw.idle_parts * len(draws) + k for k, draw in enumerate(draws)])
+        always = self.training.schema.knowledge.always[self.model.sample.linear.feature]
+        pieces, pairs = [], []
+        for batch, k, part, numbers, coefs in self._by_part(draws):
+            if isinstance(batch, Pairs):
+                pairs.append(
+                    PairDraws(batch.basis, batch.is_plain, numbers, coefs.astype(np.float32))
+                )
+            for piece in batch.pieces(k, numbers, coefs):
+                if len(idle) and not always[piece.column]:
+                    piece = replace(piece, is_idle=np.isin(part * len(draws) + piece.draws, idle))
+                pieces.append(piece)
+        return Pieces.of(pieces), tuple(sorted(pairs, key=lambda pair: pair.basis.features))
+
+    def _by_part(self, draws: list[Draw]) -> Iterator[tuple[Batch, int, int, Ints, Floats]]:
+        """Its batch, its place there, its number, the draws that it is in, and its coefficients.
+
+        A part that is in none is passed over, unless it is a pair, whose term would be lost.
+        """
         slots = np.concatenate([draw.slots for draw in draws])
         order = np.argsort(slots, kind="stable")
         numbers = np.repeat(np.arange(len(draws)), [len(draw.slots) for draw in draws])[order]
         slots, values = slots[order], np.concatenate([draw.coefs for draw in draws])[order]
-        idle = np.concatenate([draw.idle_parts * len(draws) + k for k, draw in enumerate(draws)])
-        always = self.training.schema.knowledge.always[self.model.sample.linear.feature]
         for batch, parts, own_slots in self.model:
             starts, stops = np.searchsorted(slots, [own_slots[:, 0], own_slots[:, -1] + 1])
-            for k in np.flatnonzero(stops > starts).tolist():
+            for k in np.flatnonzero((stops > starts) | isinstance(batch, Pairs)).tolist():
                 own = slice(starts[k], stops[k])
                 is_in = np.bincount(numbers[own]) > 0
                 coefs = np.zeros((np.count_nonzero(is_in), own_slots.shape[1]))
                 coefs[is_in.cumsum()[numbers[own]] - 1, slots[own] - own_slots[k, 0]] = values[own]
-                for piece in batch.pieces(k, np.flatnonzero(is_in), coefs):
-                    if len(idle) and not always[piece.column]:
-                        is_idle = np.isin(parts[k] * len(draws) + piece.draws, idle)
-                        piece = replace(piece, is_idle=is_idle)
-                    yield piece
+                yield batch, k, parts[k], np.flatnonzero(is_in), coefs
+
+    def _values(self, reading: PosteriorReading, term: int, rows: Ints) -> Floats:
+        return self.data.values(rows, np.array(reading.features(term)))
 
     def _some_rows(self, most: int) -> Ints:
         return np.unique(np.linspace(0, len(self.data.rows) - 1, most).astype(np.int64))
@@ -119,7 +139,7 @@ class Collector:
         )
         sizes = {}
         for j in np.flatnonzero(is_likely).tolist():
-            term = reading.centred(j, self.data.values(rows, np.array([j]))) / self.unit
+            term = reading.centred(j, self._values(reading, j, rows)) / self.unit
             sizes[j] = term.mean(axis=1) @ term
         # Draws of the empty Cox model differ only by rounding, which ranks would magnify.
         deviances = np.array([draw.deviance for draw in draws]) / draws[0].dispersion
@@ -140,23 +160,24 @@ class Collector:
         )
 
     def _stand_ins(self, reading: PosteriorReading) -> Ints:
-        """The pairs of features whose values, or whose mean terms, go together."""
+        """The features whose values, and the terms whose means, go together, two by two."""
         likeliest = np.argsort(-reading.probabilities, kind="stable")[:MOST_COMPARED]
-        features = np.sort(likeliest[reading.probabilities[likeliest] > 0])
-        values = self.data.values(self._some_rows(COMPARING_ROWS), features)
-        terms = np.zeros_like(values)
-        for k, j in enumerate(features.tolist()):
-            terms[:, k] = reading.mean(j, values[:, [k]]) / self.unit
-        linear, is_number = reading.linear, self.training.schema.level_counts[features] == 0
-        z = self.model.sample.z[
-            np.ix_(self._some_rows(COMPARING_ROWS), np.searchsorted(linear.feature, features))
-        ]
-        is_alike = np.zeros((len(features),) * 2, dtype=bool)
-        for columns in (terms, z * is_number):
+        compared, rows = (
+            np.sort(likeliest[reading.probabilities[likeliest] > 0]),
+            self._some_rows(COMPARING_ROWS),
+        )
+        means, z = np.zeros((2, len(rows), len(compared)))
+        schema, sample = self.training.schema, self.model.sample
+        for k, j in enumerate(compared.tolist()):
+            means[:, k] = reading.mean(j, self._values(reading, j, rows)) / self.unit
+            if j < len(schema) and not schema.levels[j]:
+                z[:, k] = sample.z[rows, np.searchsorted(sample.linear.feature, j)]
+        is_alike = np.zeros((len(compared),) * 2, dtype=bool)
+        for columns in (means, z):
             columns = columns - columns.mean(axis=0)
             columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-100)
             is_alike |= np.abs(columns.T @ columns) >= ALIKE
-        return features[np.argwhere(np.triu(is_alike, 1))]
+        return compared[np.argwhere(np.triu(is_alike, 1))]
 
     def _refuse_divergence(self, draws: list[Draw]) -> None:
         family, response = self.target.family, self.target.response

@@ -13,6 +13,7 @@ from relgam.additive.model import AdditiveModel
 from relgam.additive.parts.curve import Curves
 from relgam.additive.parts.detail import Details
 from relgam.additive.parts.groups import Groups
+from relgam.additive.parts.pair import Pairs
 from relgam.additive.parts.rise import Rises
 from relgam.families.gaussian import Gaussian
 from relgam.families.response import Response
@@ -57,7 +58,7 @@ class Confounders:
         for batch, parts, _ in list(model)[1:]:
             if isinstance(batch, Curves | Rises):
                 is_held[parts] = self.curves[batch.columns]
-            if not isinstance(batch, Curves | Details | Groups):
+            if not isinstance(batch, Curves | Details | Groups | Pairs):
                 is_held[parts] |= self.lines[batch.columns]
         return is_held
 
@@ -86,7 +87,7 @@ def _predicted(pilot: Backfit, feature: int, values: Floats, workers: Workers) -
     others = [
         batch.take(sample.linear.feature[batch.columns] != feature)
         for batch in batches
-        if not isinstance(batch, Details | Groups)
+        if not isinstance(batch, Details | Groups | Pairs)
     ]
     own = replace(sample, residual=response.y, response=response, start=start)
     return Backfit(AdditiveModel(own, [constant, *others]), workers).settle()

@@ -4,11 +4,13 @@ import numpy as np
 
 from relgam.additive.backfit import Backfit
 from relgam.additive.model import AdditiveModel, link_of
+from relgam.additive.pairing.search import add_pairs
 from relgam.additive.parts.base import Batch
 from relgam.additive.parts.cycle import Cycles
 from relgam.additive.parts.groups import Groups
 from relgam.additive.parts.line import Lines
 from relgam.additive.parts.rise import Rises
+from relgam.features.knowledge import PairRequest
 from relgam.features.linear import NUMBER
 from relgam.posterior.confounders import Confounders
 from relgam.runtime.arrays import Floats, Ints
@@ -19,7 +21,9 @@ from relgam.steps import LinearFit
 FEW_FUNCTIONS, CONFOUNDER_STATES = 4, (3, 2)
 
 
-def fit_pilot(linear: LinearFit, groups: Ints | None, workers: Workers) -> tuple[Backfit, Ints]:
+def fit_pilot(
+    linear: LinearFit, groups: Ints | None, pairs: PairRequest, workers: Workers
+) -> tuple[Backfit, Ints]:
     """With each part's least state."""
     sample = linear.sample
     numbers = np.flatnonzero(linear.usable & (sample.linear.level == NUMBER))
@@ -27,6 +31,7 @@ def fit_pilot(linear: LinearFit, groups: Ints | None, workers: Workers) -> tuple
     if groups is not None:
         model = AdditiveModel(sample, [*model.batches, Groups.of(groups)])
     pilot = Backfit(model, workers).run()
+    add_pairs(pilot, linear.usable, pairs, workers)
     confounders = Confounders.of(pilot, workers)
     if sample.knowledge.signs.any():
         _make_monotone(pilot)

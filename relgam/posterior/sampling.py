@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from relgam.assembly import require_varying_column
+from relgam.assembly import require_varying_column, warn_of_lost_pairs
+from relgam.features.knowledge import PairRequest
 from relgam.inputs.folds import deal
 from relgam.inputs.groups import RowGroups
 from relgam.inputs.job import Run
@@ -31,6 +32,7 @@ HOPE = 3.0  # a small effective size is often underestimated by this factor
 def sample_posterior(
     observations: Observations,
     groups: RowGroups | None,
+    pairs: PairRequest,
     draws: int,
     seeds: list[np.random.SeedSequence],
     run: Run,
@@ -46,7 +48,7 @@ def sample_posterior(
         folds = deal(FOLDS, np.bincount(codes, kinds) > 0, run.rng)[codes]
     linear = fit_linear_lasso(data, folds, settings, workers, is_kept=False)
     require_varying_column(linear)
-    pilot, least_states = fit_pilot(linear, codes, workers)
+    pilot, least_states = fit_pilot(linear, codes, pairs, workers)
     target, near = scout(pilot, least_states, run.rng, workers)
     training = Training.of(observations, target.family, workers)
     labels = () if groups is None else groups.labels
@@ -75,6 +77,7 @@ def sample_posterior(
         stretch = replace(stretch, starts=starts, warm_up=0, draws=draws // 2, spacing=spacing)
         progress.add(len(seeds))
     state = collector.complete(state, kept)
+    warn_of_lost_pairs(pairs.named, [pair.basis.features for pair in state.pairs], data.schema)
     warn_of_unsettled_chains(state, draws)
     return state
 

@@ -52,6 +52,7 @@ class Target:
 
         variances, counts = pilot.prior()
         handicaps = _handicaps(pilot, layout, variances)
+        handicaps[:, 1:] += layout.parts["handicap"][:, None]
         leeway = float(np.log(variances[2] / variances[1])) / 2
         beliefs = Prior(
             variances,

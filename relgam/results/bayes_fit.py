@@ -9,6 +9,7 @@ import numpy as np
 
 from relgam.inputs import scalars
 from relgam.model import contrasts, prediction
+from relgam.model.holding import Holding
 from relgam.model.intervals import mean_and_interval
 from relgam.model.posterior import FIRM_FEATURE, PosteriorReading, PosteriorState
 from relgam.model.posterior_prediction import NewRows
@@ -66,12 +67,13 @@ class BayesRGAMFit(TrainingFields):
         return BayesRGAMFit, (self._state,)
 
     def effects(self) -> pd.DataFrame:
-        """A row for each feature, in x's order.
+        """A row for each feature, in x's order, and then for each pair that was offered.
 
         `probability` is that it is in the model, and `bend_probability` that it bends. `kind` is
         "nonlinear" if it bends in most draws, else "linear" if it is in most, else "zero".
         `importance` is the sd of its posterior mean term on the training rows. One of the
         `confounders` is in every draw, and its `probability` is that it would be by itself.
+        A pair that is in most draws is an "interaction"; it bends unless only `always` holds it in.
         """
         import pandas as pd
 
@@ -90,6 +92,7 @@ class BayesRGAMFit(TrainingFields):
         When features stand in for each other, none may be likely although one of them must belong.
         A set holds only features that are all alike, with correlations of 0.5 or more between their
         values or their terms. A firm feature is a set of one, and no feature is in two sets.
+        Pairs count as features here.
 
         Returns
         -------
@@ -124,9 +127,9 @@ class BayesRGAMFit(TrainingFields):
     def band(
         self, x: Any, j: int | str, level: float = 0.95, *, detail: bool = True
     ) -> pd.DataFrame:
-        """Feature j's term, centred on the training rows, with its pointwise interval.
+        """The term of feature or pair j, centred on the training rows, with its pointwise interval.
 
-        x is the whole table or that feature's column, as in `RGAMFit.getf`. With
+        x is the whole table or that term's columns, as in `RGAMFit.getf`. With
         `detail=False` it is the curve alone, without the effects of tied values. It warns if the
         feature is a doubtful one in a wide table, since such bands are too narrow.
 
@@ -148,7 +151,7 @@ class BayesRGAMFit(TrainingFields):
         found = np.empty((len(values), 3))
         for rows in row_blocks(len(values), reading.count):
             draws = reading.centred(term, values[rows], detail)
-            reading.add_ignorance(term, values[rows, 0], draws)
+            reading.add_ignorance(term, values[rows], draws)
             found[rows] = mean_and_interval(draws, level)
         index = (
             x.index
@@ -223,7 +226,7 @@ class BayesRGAMFit(TrainingFields):
         """Cox: the posterior mean of survival, of shape (rows, times), as on `RGAMFit`."""
         return NewRows(self._reading, xnew, newoffset, groups).survival(xnew, times, strata)
 
-    def contrasts(self, values: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def contrasts(self, values: Any = None, level: float = 0.95, *, at: Any = None) -> pd.DataFrame:
         """As `RGAMFit.contrasts`, for the features that are in most draws, with intervals.
 
         A firm set of `feature_sets` is named above the table, and shown by its likeliest feature.
@@ -231,8 +234,9 @@ class BayesRGAMFit(TrainingFields):
         """
         from relgam.results.contrast_table import contrast_table
 
-        found = contrasts.compare(self._reading, values)
-        lines = notes.posterior_notes(self._reading)
+        holding = Holding.of(self._reading, at)
+        found = contrasts.compare(holding, values)
+        lines = notes.holding_notes(holding) + notes.posterior_notes(self._reading)
         return contrast_table(found, self._state.training.family, _check_level(level), lines)
 
     def plot_effects(
@@ -267,8 +271,9 @@ class BayesRGAMFit(TrainingFields):
         )
         heading += notes.group_notes(state) + notes.posterior_notes(reading)
         shown = np.lexsort((-reading.importances, -reading.probabilities.round(2)))[:MOST_PRINTED]
-        if len(shown) < self.p:
-            heading.append(f"The {len(shown)} likeliest features; effects() has them all")
+        if len(shown) < len(reading.names):
+            what = "terms" if state.pairs else "features"
+            heading.append(f"The {len(shown)} likeliest {what}; effects() has them all")
         columns = {
             "Probability": np.char.mod("%.2f", reading.probabilities[shown]),
             "Bends": np.char.mod("%.2f", reading.bend_probabilities[shown]),

@@ -69,5 +69,8 @@ def contrast_table(
     if smoothed := list(dict.fromkeys(c.feature for c in comparisons if c.leaves_out_detail)):
         caption += f"\nFor {listing(smoothed)} this is the curve alone"
         caption += "; name values to add their own effects"
+    if unseen := list(dict.fromkeys(c.feature for c in comparisons if c.is_unseen)):
+        caption += f"\nFor {listing(unseen)}, some values never occur with the others held there, "
+        caption += "so those effects are extrapolations"
     table.caption = "\n".join([caption, *notes])
     return table

@@ -167,10 +167,15 @@ class CVRGAMFit:
         return self.glmfit.effects(self._one_lambda(s), blend=blend)
 
     def contrasts(
-        self, s: float | str = "lambda_1se", values: Any = None, *, blend: float | None = None
+        self,
+        s: float | str = "lambda_1se",
+        values: Any = None,
+        *,
+        at: Any = None,
+        blend: float | None = None,
     ) -> pd.DataFrame:
         """What a change in each kept feature does, as `RGAMFit.contrasts`."""
-        return self.glmfit.contrasts(self._one_lambda(s), values, blend=blend)
+        return self.glmfit.contrasts(self._one_lambda(s), values, at=at, blend=blend)
 
     def summary(
         self,

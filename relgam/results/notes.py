@@ -1,9 +1,13 @@
 """The lines that stand above a printed table, and say what its numbers do not."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from relgam.families.poisson import CLEAR_DISPERSION
+from relgam.inputs.pairs import pair_name
 from relgam.inputs.schema import Schema
+from relgam.model.holding import Holding, shown_value
 from relgam.model.intervals import mean_and_interval
 from relgam.model.posterior import FIRM_FEATURE, PosteriorReading, PosteriorState
 from relgam.model.reading import PathReading
@@ -11,7 +15,7 @@ from relgam.model.state import FitState
 from relgam.model.training import Training
 from relgam.runtime.errors import counted, listing
 
-MOST_SETS_PRINTED = 5
+MOST_SETS_PRINTED, MOST_HELD_PRINTED = 5, 12
 
 
 def data_heading(kind: str, training: Training, settings: str) -> list[str]:
@@ -30,9 +34,14 @@ def data_heading(kind: str, training: Training, settings: str) -> list[str]:
     return lines
 
 
+def _always_names(schema: Schema) -> list[str]:
+    names = [schema.names[j] for j in np.flatnonzero(schema.knowledge.always)]
+    return names + [pair_name(pair, schema) for pair in schema.knowledge.always_pairs]
+
+
 def _knowledge_lines(schema: Schema) -> list[str]:
     known = schema.knowledge
-    always = listing(schema.names[j] for j in np.flatnonzero(known.always))
+    always = listing(_always_names(schema))
     shapes = listing(
         f"{schema.names[j]} {known.describe(j)}" for j in known.is_shaped.nonzero()[0].tolist()
     )
@@ -105,10 +114,34 @@ def posterior_notes(reading: PosteriorReading) -> list[str]:
     return notes
 
 
+def holding_notes(holding: Holding) -> list[str]:
+    """For any fit's contrasts."""
+    reading, schema = holding.reading, holding.reading.training.schema
+
+    def held(features: Iterable[int], limit: int) -> str:
+        values = ((schema.names[j], shown_value(schema, j, holding.value(j))) for j in features)
+        texts = (f"{n} = {v}" if isinstance(v, str) else f"{n} = {v:.6g}" for n, v in values)
+        return listing(texts, limit)
+
+    joint = [t for t in np.argsort(-reading.importances, kind="stable") if t >= len(schema)]
+    joined = dict.fromkeys(j for t in joint if reading.importances[t] for j in reading.features(t))
+    notes = [f"The others are held at {held(holding.named, len(schema))}"] * bool(holding.named)
+    if usual := [j for j in joined if j not in holding.named]:
+        start = "The rest" if holding.named else "The others"
+        values = held(usual, MOST_HELD_PRINTED)
+        notes.append(f"{start} are held at their medians or commonest levels: {values}")
+    if idle := [schema.names[j] for j in holding.named if j not in joined]:
+        notes.append(
+            f"No effect here depends on {listing(idle)}, since no term in the model pairs "
+            f"{'it' if len(idle) == 1 else 'them'} with another feature; see pairs="
+        )
+    return notes
+
+
 def shrinkage_notes(reading: PathReading) -> list[str]:
     """For a path's contrasts."""
     schema = reading.training.schema
-    free = [schema.names[j] for j in np.flatnonzero(schema.knowledge.always)]
+    free = _always_names(schema)
     if reading.lambda_ == 0:
         return ["At lambda 0 the effects are unshrunk; bayes_rgam gives intervals"]
     if reading.is_refitted:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relgam.model import contrasts, prediction
+from relgam.model.holding import Holding
 from relgam.model.requests import coefficients_at, find_term, reading_at
 from relgam.model.state import FitState
 from relgam.results import notes, tables
@@ -159,13 +160,19 @@ class RGAMFit(PathFields):
         return tables.effects_table(reading_at(self._state, None, s, blend))
 
     def contrasts(
-        self, s: float | None = None, values: Any = None, *, blend: float | None = None
+        self,
+        s: float | None = None,
+        values: Any = None,
+        *,
+        at: Any = None,
+        blend: float | None = None,
     ) -> pd.DataFrame:
         """What a change in each kept feature does, at one lambda: by default the last.
 
         A number goes from its lower to its upper quartile, or between its two values if it has
         two. Each level is set against the commonest, and a missing number against the median.
-        In an interaction, the other feature stays at its median or commonest level.
+        In an interaction, the other feature stays at its median or commonest level, unless `at`
+        says otherwise. The printed table says where.
 
         The lasso shrinks these effects towards 0, and the printed table says so. `always` leaves a
         feature's line or levels unshrunk, and `relax=True` with `blend=0` refits them all.
@@ -175,6 +182,9 @@ class RGAMFit(PathFields):
         values : dict, optional
             From a feature to its reference, or to a reference and the values to set against it:
             `{"age": (50, 60, 70), "site": "west"}`. `None` or "missing" stands for a gap.
+        at : dict, optional
+            From a feature to the value at which to hold it while the others change:
+            `{"sex": "F", "age": 70}`. It matters for the features that it shares a term with.
 
         Returns
         -------
@@ -183,7 +193,9 @@ class RGAMFit(PathFields):
         from relgam.results.contrast_table import contrast_table
 
         reading = reading_at(self._state, None, s, blend)
-        found, lines = contrasts.compare(reading, values), notes.shrinkage_notes(reading)
+        holding = Holding.of(reading, at)
+        found = contrasts.compare(holding, values)
+        lines = notes.holding_notes(holding) + notes.shrinkage_notes(reading)
         return contrast_table(found, self._state.training.family, None, lines)
 
     def plot(
@@ -202,8 +214,10 @@ class RGAMFit(PathFields):
         """Draw a panel for each term, and return the axes as a flat array.
 
         Terms are centred on the training rows. Zero terms are dotted, linear ones dashed and
-        non-linear ones solid. Levels, two-valued numbers and "missing" are points, and a term in
-        several features is a surface. An arrow marks a long tail or a rare level that was cut.
+        non-linear ones solid. Levels, two-valued numbers and "missing" are points. An arrow marks
+        a long tail or a rare level that was cut. Two numbers make a surface, two categories a grid,
+        and one of each a curve for each of the seven commonest levels; a pair fades where there are
+        no training rows.
 
         Parameters
         ----------

@@ -107,7 +107,7 @@ def _from_2(state: Node, kind: str, arrays: Arrays) -> None:
         state["stand_ins"] = arrays.add(np.zeros((0, 2), np.int64))
         state["convergence"].pop("worst")
         state["convergence"]["unsettled"] = []
-        state["confounders"], state["groups"] = arrays.add(np.arange(0)), None
+        state["confounders"], state["groups"], state["pairs"] = arrays.add(np.arange(0)), None, []
         pieces = state["pieces"]
         pieces["is_idle"] = arrays.add(np.zeros(len(arrays.peek(pieces["draws"])), dtype=bool))
         return

@@ -74,6 +74,8 @@ class Batch(ABC):
     # (parts, functions, bins). Without it, function m is 1 at code m; the last code adds nothing.
     tables: Floats | None = None
     is_always: Bools | None = None  # it has no spike, and the widest slab
+    handicaps: Floats | None = None  # taken from the log odds of its being in
+    inflations: Floats | None = None  # of the noise that backfitting allows for
 
     @abstractmethod
     def pieces(self, k: int, draws: Ints, coefs: Floats) -> list[Piece]:
@@ -90,5 +92,6 @@ class Batch(ABC):
         return 0 if self.codes is None else int(self.scales.shape[1]) + 1
 
     def take(self, which: Any) -> Self:
-        arrays = {f.name: getattr(self, f.name) for f in fields(self)}
-        return replace(self, **{name: a[which] for name, a in arrays.items() if a is not None})
+        held = {f.name: getattr(self, f.name) for f in fields(self)}
+        arrays: dict[str, Any] = {n: a[which] for n, a in held.items() if isinstance(a, np.ndarray)}
+        return replace(self, **arrays)
