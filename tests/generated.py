@@ -16,6 +16,7 @@ import relgam
 from relgam.families import FAMILIES
 
 SAVED = sorted((Path(__file__).parent / "saved").glob("*/*.rgam"))
+PAIRED = 0.25  # the share of calls that have pairs
 COLUMNS = (
     lambda rng, n: rng.normal(size=n),
     lambda rng, n: rng.random(n),
@@ -94,6 +95,12 @@ def _knowledge(x, rng):
     return {"shapes": shapes, "always": rng.integers(0, count, pick(rng, 0, 0, 1, 3))}
 
 
+def _pairs(count, chosen, rng):
+    some = [tuple(rng.choice(count, 2, replace=False)) for _ in range(3 * (count > 1))]
+    held = {"always": [*chosen.get("always", ()), *some[:1]]}
+    return pick(rng, {"pairs": "auto"}, {"pairs": 2}, {"pairs": some}, {"pairs": some} | held, held)
+
+
 def _check_shapes(term, arguments):
     values = np.sinh(np.linspace(-30, 30, 301))
     for j, shape in arguments.get("shapes", {}).items():
@@ -137,12 +144,13 @@ def make_call(seed):
     y, own = _other_forms(family, y, rng)
     chosen |= own | {"solver": pick(rng, "auto", "newton")}
     chosen |= _knowledge(x, rng) if rng.random() < 0.3 else {}
+    chosen |= _pairs(p, chosen, rng) if rng.random() < PAIRED else {}
     return function, {"x": x, "y": y, "family": family, "nfolds": 4, "random_state": seed, **chosen}
 
 
 def _as_bayes(arguments):
     shared = ("x", "y", "family", "weights", "offset", "strata", "random_state")
-    shared += ("always", "shapes", "groups")
+    shared += ("always", "shapes", "groups", "pairs")
     return {name: arguments[name] for name in shared if name in arguments} | {
         "draws": 12,
         "chains": 2,
@@ -157,6 +165,7 @@ def _check_posterior(fit, arguments, path):
         interval,
         fit.effects().importance,
         fit.band(x, 0),
+        fit.band(x, len(fit.effects()) - 1),
         fit.contrasts().effect,
         fit.r_hat,
     ]

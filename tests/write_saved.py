@@ -14,6 +14,11 @@ PATH = {"nlambda": 8, "lambda_min_ratio": 0.01}
 CHAINS = {"draws": 10, "chains": 2, "random_state": 0}
 SHAPES = {"dose": "increasing", "age": relgam.Cyclic(2), "noise": "linear", "site": "increasing"}
 KNOWLEDGE = {"always": ["age", "noise", "site"], "shapes": SHAPES}
+PAIRS = {
+    "pairs": ["dose:age", "noise:site"],
+    "always": ["site:smoker", "dose:smoker"],
+    "shapes": {"age": relgam.Cyclic(2), "noise": "linear"},
+}
 
 
 def saved_fits():
@@ -46,6 +51,8 @@ def saved_fits():
         "cox-bayes": bayes("cox", **STRATA),
         "poisson-shapes": case("poisson").rgam(**KNOWLEDGE, **PATH),
         "binomial-bayes-shapes": bayes("binomial", groups=np.arange(60) % 6, **KNOWLEDGE),
+        "gaussian-pairs": case("gaussian").rgam(interactions=3, **PAIRS, **PATH),
+        "poisson-bayes-pairs": bayes("poisson", **PAIRS),
     }
 
 

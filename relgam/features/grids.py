@@ -58,7 +58,11 @@ class Axis:
         if self.kind != LEVELS:
             apart = np.abs(np.arange(count)[:, None] - np.arange(count))
             apart = np.minimum(apart, count - apart) if self.kind == CYCLE else apart
-            near[:count, :count] = np.maximum(1 - apart / max(REACH * count, 1 + (count > 6)), 0)
+            reach = max(REACH * count, 1 + (count > 6))
+            if self.kind != CYCLE and count > 1:  # in a long tail, the next cell is far away
+                steps = (self.knots - self.knots[0]) / np.ptp(self.knots) * (count - 1)
+                apart = np.maximum(apart, np.abs(steps[:, None] - steps))
+            near[:count, :count] = np.maximum(1 - apart / reach, 0)
         return near
 
     def check(self) -> None:

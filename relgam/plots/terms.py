@@ -11,12 +11,13 @@ from relgam.model.reading import Reading
 from relgam.model.requests import find_term
 from relgam.plots.canvas import GREY, panels, shortened
 from relgam.plots.features import feature_axis
-from relgam.plots.pairs import LevelCurves, draw_surface
+from relgam.plots.pairs import LevelCurves, Surface
 from relgam.plots.panels import CurvePanel
 from relgam.runtime.arrays import Array
 
 MOST_PANELS = 9
-COLOUR_BAR_INCHES = 2.6  # with the least that a surface needs
+PANEL, KEY_INCHES = (3.1, 2.6), 0.9  # a pair's colour bar or legend stands beside its panel
+LEAST_REACH = 0.1  # of the colours, over the curves' span
 
 
 def plot_terms(
@@ -43,29 +44,34 @@ def plot_terms(
     }
     own = {term: [features[j] for j in reading.features(term)] for term in terms}
     curves: dict[int, CurvePanel | LevelCurves] = {}
+    surfaces = {}
     for term, sides in own.items():
         if len(sides) == 1:
             curves[term] = CurvePanel(reading, term, sides[0], level)
         elif bool(len(sides[0].grid)) != bool(len(sides[1].grid)):
             curves[term] = LevelCurves(reading, term, sides, level)
-    # Every panel has the same span, so that slopes and bends compare by eye.
-    span = max((np.ptp(curve.extent) for curve in curves.values()), default=0.0) or 1.0
+        else:
+            surfaces[term] = Surface(reading, term, sides, level)
+    # Panels share one span, and one range of colours, so that terms compare by eye.
+    span = max((np.ptp(curve.extent) for curve in curves.values()), default=0.0)
+    reach = max([LEAST_REACH * span, *(surface.reach for surface in surfaces.values())])
 
     needs = [
-        own[term][0].inches_needed * (len(own[term]) == 1)
-        if term in curves
-        else own[term][0].inches_needed + COLOUR_BAR_INCHES
-        for term in terms
+        own[term][0].inches_needed * (term in surfaces or len(own[term]) == 1) for term in terms
     ]
-    axes = panels(ax, len(terms), (3.1, 2.6), needs)
+    needs = [
+        need if len(own[term]) == 1 else max(need, PANEL[0]) + KEY_INCHES
+        for term, need in zip(terms, needs, strict=True)
+    ]
+    axes = panels(ax, len(terms), PANEL, needs)
     effect = f"Effect on {reading.training.family.link_label}"
     for panel, term in zip(axes, terms, strict=True):
         if term in curves:
-            curves[term].draw(panel, span, rugplot)
+            curves[term].draw(panel, span or 1.0, rugplot)
             if ax is not None or panel.get_subplotspec().is_first_col():
                 panel.set_ylabel(effect)
         else:
-            draw_surface(panel, reading, term, own[term], level, effect)
+            surfaces[term].draw(panel, reach or 1.0, effect)
         panel.set_title(reading.title(term), loc="right", fontsize="small", color=GREY)
     return axes
 

@@ -216,8 +216,8 @@ class RGAMFit(PathFields):
         Terms are centred on the training rows. Zero terms are dotted, linear ones dashed and
         non-linear ones solid. Levels, two-valued numbers and "missing" are points. An arrow marks
         a long tail or a rare level that was cut. Two numbers make a surface, two categories a grid,
-        and one of each a curve for each of the seven commonest levels; a pair fades where there are
-        no training rows.
+        and one of each a curve for each level, up to the seven that add most. A pair fades where
+        there are no training rows.
 
         Parameters
         ----------
