@@ -14,7 +14,7 @@ from relgam.runtime.memory import gigabytes, require_memory
 
 LINKED_COEFFICIENTS = 2500  # the chains keep the information that this many share
 CELLS_SHARED_WITH_GROUPS = 8_000_000  # and no more of them than this, times the groups
-PAIR_FUNCTIONS, PAIR_CELLS = 40, 1600  # of a usual pair
+PAIR_FUNCTIONS, PAIR_CELLS = 40, 4096  # of a usual pair
 STEP1_SCORED = 120  # links at once: two arrays of about 60 lambdas
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from relgam.additive.backfit import Backfit
 from relgam.additive.model import link_of
 from relgam.additive.noise import gradient_variances
+from relgam.additive.pairing.evidence import WIDTHS, inflation_of, widened
 from relgam.additive.pairing.margins import margins_of
 from relgam.additive.pairing.products import Crossing
 from relgam.additive.pairing.screening import Screen
@@ -21,10 +22,6 @@ ROUNDS, TRIED_IN_A_ROUND = 3, 40
 LIKELY, WORTH_KEEPING = 0.5, 0.1  # chances
 EVEN_SHARE = 0.3  # of the features' weights in the prior; the rest goes by their own terms' sizes
 BEST_ODDS = 0.05  # of a pair that the user did not name, while no other is in
-USUAL_EXCESS = 1.5  # of the noise where a pair's functions lie, over the average
-# A pair starts narrow. A likely one may take more functions, and a power of their variances.
-NARROW, WIDER, POWERS = 24, (54, 120), (1.0, 0.6)
-COST_OF_WIDENING = 1.0  # in the log evidence, for each step
 
 Pair = tuple[int, ...]
 
@@ -126,17 +123,17 @@ class _Search:
 
     def _screened(self, screen: Screen, is_kept: Bools) -> list[Crossing]:
         fit = self.fit
-        unit = fit.prior()[0][1]
+        unit, squares = (
+            fit.prior()[0][1],
+            gradient_variances(fit.response, fit.counts, fit.gradient),
+        )
         # Half the model's own variance and half a sandwich's, which alone would be too noisy.
-        noise = unit * (fit.weights + self._squares() / fit.dispersion) / (2 * fit.dispersion)
+        noise = unit * (fit.weights + squares / fit.dispersion) / (2 * fit.dispersion)
         held = {batch.basis.features for batch, part, _ in self._present() if is_kept[part]}
         held.update(self.request.named)
         scores = np.sqrt(unit) * fit.gradient / fit.dispersion
         pairs = screen.best(scores, noise, TRIED_IN_A_ROUND, held, self.workers)
         return [own for pair in pairs if (own := self._crossing(pair))]
-
-    def _squares(self) -> Floats:
-        return gradient_variances(self.fit.response, self.fit.counts, self.fit.gradient)
 
     def _narrow(self, crossing: Crossing) -> Pairs:
         """Its prior odds are these, times 1 more than the count of pairs that are in."""
@@ -144,21 +141,12 @@ class _Search:
             odds = 1 / len(self.request.named)
         else:
             odds = min(2 * np.prod([self.weights[j] for j in crossing.features]), BEST_ODDS)
-        batch = crossing.smooth(NARROW)
+        batch = crossing.smooth(WIDTHS[0])
         return replace(
             batch,
             handicaps=np.full(1, -np.log(odds * PAIRS_OUT)),
-            inflations=np.full(1, self._inflation(batch)),
+            inflations=np.full(1, inflation_of(self.fit, batch)),
         )
-
-    def _inflation(self, batch: Pairs) -> float:
-        """Without it, unequal noise would pass for an interaction."""
-        fit = self.fit
-        if not fit.noise.degrees and fit.response.weight_type is None:
-            return 1.0
-        reach, squares = batch.scales[0] @ batch.tables[0] ** 2, self._squares() + 1e-100
-        actual, expected = (reach @ batch.by_bin(v) / v.sum() for v in (squares, fit.weights))
-        return max(actual / max(expected, 1e-100) / USUAL_EXCESS, 1.0)
 
     def _widen(self) -> None:
         chances, added = self.fit.chances, []
@@ -168,52 +156,10 @@ class _Search:
             if pair in self._widened or not (chances[part] > LIKELY or pair in self.request.named):
                 continue
             self._widened.add(pair)
-            if len(coefs) == NARROW and (wider := self._wider(batch, coefs)):
+            crossing = self._crossing(pair) if len(coefs) > 1 else None
+            if crossing and (wider := widened(self.fit, batch, coefs, crossing)):
                 is_kept[part] = False
-                added.append((wider, np.pad(coefs, (0, wider.scales.size - NARROW))[None]))
+                added.append((wider, np.pad(coefs, (0, wider.scales.size - len(coefs)))[None]))
         if added:
             self.fit.exchange(is_kept, added)
             self.fit.settle()
-
-    def _wider(self, narrow: Pairs, coefs: Floats) -> Pairs | None:
-        """The width and the power with the most evidence, unless they are those that it has."""
-        fit, crossing = self.fit, self._crossing(narrow.basis.features)
-        assert crossing is not None
-        assert narrow.inflations is not None
-        widest, noise = crossing.smooth(WIDER[-1]), fit.dispersion * narrow.inflations[0]
-        weights = widest.by_bin(fit.weights) / noise
-        centred = widest.tables[0] - (widest.tables[0] @ weights / weights.sum())[:, None]
-        scores = centred @ (
-            widest.by_bin(fit.gradient) / noise + weights * (coefs @ narrow.tables[0])
-        )
-        information, first = centred * weights @ centred.T, widest.scales[0, 0]
-        widths = np.unique(np.minimum([NARROW, *WIDER], len(scores)))
-        scales = [first * (widest.scales[0] / first) ** power for power in POWERS]
-        evidence = np.array(
-            [
-                [_evidence(information, scores, variance * own)[widths - 1] for own in scales]
-                for variance in fit.prior()[0][1:]
-            ]
-        ).max(axis=0)
-        evidence -= COST_OF_WIDENING * np.indices(evidence.shape).sum(axis=0)
-        power, step = np.unravel_index(evidence.argmax(), evidence.shape)
-        if not (power or step):
-            return None
-        return replace(
-            widest if widths[step] == len(scores) else crossing.smooth(widths[step]),
-            scales=scales[power][None, : widths[step]],
-            handicaps=narrow.handicaps,
-            inflations=narrow.inflations,
-        )
-
-
-def _evidence(information: Floats, scores: Floats, variances: Floats) -> Floats:
-    """The log Bayes factor of the first function, of the first two, and so on."""
-    from scipy.linalg import solve_triangular
-
-    sds = np.sqrt(variances)
-    whole = information * np.outer(sds, sds)
-    whole[np.diag_indices_from(whole)] += 1 + 1e-12 * whole.trace()  # against rounding
-    factor = np.linalg.cholesky(whole)
-    whitened = solve_triangular(factor, scores * sds, lower=True, check_finite=False)
-    return np.cumsum(whitened**2 / 2 - np.log(factor.diagonal()))

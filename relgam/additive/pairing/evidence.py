@@ -1,0 +1,102 @@
+"""What the rows say of one pair, given all the other parts: how wide it is, and how doubtful."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from relgam.additive.backfit import Backfit
+from relgam.additive.noise import gradient_variances
+from relgam.additive.pairing.products import Crossing
+from relgam.additive.parts.pair import Pairs
+from relgam.runtime.arrays import Floats
+
+# A pair starts narrow. A likely one may take more functions, and a power of their variances.
+WIDTHS, POWERS = (24, 54, 120), (1.0, 1.5, 0.6)
+COST_OF_A_POWER = 1.0  # in the log evidence
+NEGLIGIBLE = 0.25  # a function's prior variance, over its sampling variance
+USUAL_EXCESS = 1.5  # of the noise where a pair's functions lie, over the average
+BEYOND_DOUBT = 20.0  # in the log evidence
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A quadratic model in a pair's coefficients, about 0."""
+
+    information: Floats
+    scores: Floats
+    variances: Floats  # of the prior's states
+
+    @classmethod
+    def of(cls, fit: Backfit, pair: Pairs, present: Floats) -> "Evidence":
+        """``present`` is what the pair now adds to each row."""
+        weights = pair.by_bin(fit.weights) / fit.dispersion
+        centred = pair.tables[0] - (pair.tables[0] @ weights / weights.sum())[:, None]
+        scores = centred @ pair.by_bin(fit.gradient + fit.weights * present) / fit.dispersion
+        return cls(centred * weights @ centred.T, scores, fit.prior()[0][1:])
+
+    def log_factors(self, scales: Floats, inflation: float) -> Floats:
+        """The Bayes factor at each variance, were the noise this many times as great."""
+        from scipy.linalg import solve_triangular
+
+        found = []
+        for variance in self.variances:
+            sds = np.sqrt(variance * scales)
+            whole = self.information * np.outer(sds, sds) / inflation
+            whole[np.diag_indices_from(whole)] += 1 + 1e-12 * whole.trace()  # against rounding
+            factor = np.linalg.cholesky(whole)
+            whitened = solve_triangular(factor, self.scores * sds / inflation, lower=True)
+            found.append(whitened @ whitened / 2 - np.log(factor.diagonal()).sum())
+        return np.array(found)
+
+
+def widened(fit: Backfit, narrow: Pairs, coefs: Floats, crossing: Crossing) -> Pairs | None:
+    """With the power that has most evidence, and every function that the rows could then move.
+
+    Leaving out more would predict as well, but make the bands too narrow.
+    """
+    assert narrow.inflations is not None
+    widest, inflation = crossing.smooth(WIDTHS[-1]), narrow.inflations[0]
+    evidence, own = Evidence.of(fit, widest, narrow.on_rows(coefs)), widest.scales[0]
+    scales = [own[0] * (own / own[0]) ** power for power in POWERS]
+    found = np.array([evidence.log_factors(each, inflation) for each in scales])
+    found[1:] -= COST_OF_A_POWER
+    power, state = np.unravel_index(found.argmax(), found.shape)
+    known = evidence.variances[state] * scales[power] * evidence.information.diagonal() / inflation
+    needed = np.count_nonzero(known > NEGLIGIBLE)
+    width = min(WIDTHS[np.searchsorted(WIDTHS, needed)], len(own))
+    if not power and width == len(coefs):
+        return None
+    return replace(
+        widest if width == len(own) else crossing.smooth(width),
+        scales=scales[power][None, :width],
+        handicaps=narrow.handicaps,
+        inflations=narrow.inflations,
+    )
+
+
+def inflation_of(fit: Backfit, pair: Pairs) -> float:
+    """Of the noise, where the pair's functions lie. Unequal noise would pass for an interaction."""
+    reach = (pair.scales[0] @ pair.tables[0] ** 2)[pair.codes[0]]
+    return max(_excess(fit, reach, fit.gradient) / USUAL_EXCESS, 1.0)
+
+
+def doubt_of(fit: Backfit, pair: Pairs, coefs: Floats) -> float:
+    """The log evidence that a pair owes to a few large residuals, along the surface that it has.
+
+    Among many pairs, some will line up with those by chance.
+    """
+    present = pair.on_rows(coefs)
+    excess = _excess(fit, present**2, fit.gradient + fit.weights * present)
+    if excess <= 1:
+        return 0.0
+    evidence = Evidence.of(fit, pair, present)
+    claimed, robust = (evidence.log_factors(pair.scales[0], by).max() for by in (1.0, excess))
+    return 0.0 if robust > BEYOND_DOUBT else max(claimed - robust, 0.0)
+
+
+def _excess(fit: Backfit, reach: Floats, gradient: Floats) -> float:
+    """A sandwich variance over the model's own, with this much say for each row."""
+    if not fit.noise.degrees and fit.response.weight_type is None:
+        return 1.0
+    squares = gradient_variances(fit.response, fit.counts, gradient)
+    return float(reach @ squares) / max(fit.dispersion * float(reach @ fit.weights), 1e-100)
