@@ -13,12 +13,13 @@ from support import dense_functions, sample_with_target
 
 import relgam
 from relgam.additive.parts.rise import PATTERNS
-from relgam.additive.prior import Pool
+from relgam.additive.prior import WITHOUT_SPIKE, Pool
 from relgam.posterior import chain, grouping, truncated
 from relgam.runtime.workers import Workers
 
 pytestmark = pytest.mark.filterwarnings("ignore:the chains disagree")
 RUNS = 250
+IS_SPIKED = ~np.isin(list(Pool), WITHOUT_SPIKE)
 
 
 def draw_rise(rises, variance, rng):
@@ -35,12 +36,12 @@ def draw_from_prior(target, rng):
     """The coefficients, and the sd between any groups."""
     layout, prior = target.posterior.layout, target.posterior.prior
     parts, states = layout.parts, np.full(len(layout.parts), 4)
-    spiked = prior.counts[: Pool.GROUPS]
+    spiked = prior.counts + ~IS_SPIKED[:, None]
     inside = rng.beta(spiked[:, 1:].sum(axis=1), spiked[:, 0])
     shares = [rng.dirichlet(prior.firmness * counts[1:]) for counts in spiked]
     for k, part in enumerate(parts):  # a line comes before its curve
         pool = part["pool_with_line" if part["line"] >= 0 and states[part["line"]] else "pool"]
-        if pool < Pool.GROUPS:
+        if IS_SPIKED[pool]:
             states[k] = (rng.random() < inside[pool]) * (1 + rng.choice(4, p=shares[pool]))
     variances = prior.variances[states] * np.exp(prior.leeway * rng.uniform(-1, 1, len(parts)))
     sd = abs(rng.standard_t(grouping.SD_DEGREES)) * prior.variances[-1] ** 0.5
@@ -58,7 +59,7 @@ def assert_uniform_ranks(target, rng):
     layout, prior, _, noise, is_gaussian = target.posterior
     layout.scales[0] = 0.1  # the constant needs a proper prior
     counts = prior.counts.copy()
-    counts[: Pool.GROUPS] = [1, 0.4, 0.3, 0.2, 0.1]
+    counts[IS_SPIKED] = [1, 0.4, 0.3, 0.2, 0.1]
     prior = prior._replace(counts=counts, handicaps=0 * prior.handicaps)
     noise = noise._replace(prior_degrees=8.0, prior_squares=8.0)
     target = replace(target, posterior=target.posterior._replace(prior=prior, noise=noise))
@@ -79,7 +80,7 @@ def assert_uniform_ranks(target, rng):
         else:
             dispersion, y = 1.0, 1.0 * (rng.random(len(design)) < expit(design @ truth))
         own = replace(target, response=replace(target.response, y=y))
-        start = chain.chain_at(own, 0 * truth, 4 * (layout.parts["pool"] >= Pool.GROUPS), 1.0)
+        start = chain.chain_at(own, 0 * truth, 4 * ~IS_SPIKED[layout.parts["pool"]], 1.0)
         walker, draws = chain.Walker(own, start, rng, Workers()), []
         walker.walk(10, chain.APPROACHING)
         walker.walk(20, chain.ADAPTING)
@@ -93,7 +94,7 @@ def assert_uniform_ranks(target, rng):
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
-def test_with_lines_curves_levels_and_detail(family, monkeypatch):
+def test_with_lines_curves_levels_detail_and_a_pair(family, monkeypatch):
     rng, rows = np.random.default_rng(0), 280
     a, site = rng.normal(size=rows), np.arange(rows) % 70
     x = pd.DataFrame({"a": a, "b": a + 0.1 * rng.normal(size=rows), "day": site // 7})
@@ -102,10 +103,16 @@ def test_with_lines_curves_levels_and_detail(family, monkeypatch):
     monkeypatch.setattr("relgam.additive.backfit.CLEAR_DETAIL", -1)
     monkeypatch.setattr("relgam.posterior.overlaps.LEAST_WITH_DIAGONAL", 0.05)
     _, target = sample_with_target(
-        monkeypatch, x, y if family == "gaussian" else y > 0, family=family, draws=10
+        monkeypatch,
+        x,
+        y if family == "gaussian" else y > 0,
+        family=family,
+        draws=10,
+        pairs=["a:arm"],
     )
     layout, overlaps = target.posterior.layout, target.posterior.overlaps
     assert layout.parts["has_heavy_tails"].any()
+    assert (layout.parts["pool"] == Pool.PAIRS).any()
     assert layout.parts["is_diagonal"][overlaps.neighbours["part"]].any()
     assert (overlaps.twins >= 0).any()
     assert_uniform_ranks(target, rng)
