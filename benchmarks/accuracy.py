@@ -1,8 +1,9 @@
 """Held-out error on real tables, beside the figures for other methods in the folder's index.csv."""
 
 import argparse
-import time
 import warnings
+from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,15 @@ from relgam.families import FAMILIES
 from relgam.families.response import Response
 
 SPLITS = 4
-RIVALS = {"relgam_0_1": "0.1", "ebm": "EBM", "mgcv": "mgcv"}
+# Our methods, and the index's columns for the rivals.
+ADDITIVE = (
+    {"default": {"nl_maker": "spline"}, "auto": {"nl_maker": "auto"}, "bayes": {}},
+    {"relgam_0_1": "0.1", "ebm": "EBM", "mgcv": "mgcv"},
+)
+PAIRS = (
+    {"auto": {"nl_maker": "auto", "pairs": "auto"}, "bayes": {"pairs": "auto"}},
+    {"relgam_0_2": "0.2", "ebm_pairs": "EBM", "lightgbm": "LightGBM"},
+)
 
 
 def error_over_null(family, training, test, link):
@@ -25,7 +34,7 @@ def error_over_null(family, training, test, link):
     return np.exp(ours - null) if family.has_survival else ours / null
 
 
-def run_split(folder, name, split):
+def run_split(folder, name, split, methods):
     warnings.simplefilter("ignore", relgam.RGAMWarning)
     data = read_table(folder, name)
     x, y, offset, family = data["x"], data["y"], data["offset"], FAMILIES[data["family"]]
@@ -38,42 +47,42 @@ def run_split(folder, name, split):
     options |= {"random_state": 0, "parallel": False, "verbose": False}
 
     found = {"table": name}
-    for method, maker in (("default", "spline"), ("auto", "auto"), ("bayes", None)):
-        start = time.perf_counter()
-        if maker:
-            fit, s = (
-                relgam.cv_rgam(x[~test], y[~test], nfolds=5, nl_maker=maker, **options),
-                ["lambda_min"],
-            )
-        else:
-            fit, s = relgam.bayes_rgam(x[~test], y[~test], **options), []
-        found[f"{method} s"] = time.perf_counter() - start
+    for method, own in methods.items():
+        fit, s = relgam.bayes_rgam, []
+        if "nl_maker" in own:
+            fit, s = partial(relgam.cv_rgam, nfolds=5), ["lambda_min"]
+        fit = fit(x[~test], y[~test], **options, **own)
         link = fit.predict(x[test], *s, newoffset=None if offset is None else 0)
         found[method] = error_over_null(family, response.take(~test), response.take(test), link)
-        found[f"{method} kept"] = max((fit.effects(*s).kind != "zero").sum(), 1)
+        found[f"{method} pairs"] = (fit.effects(*s).kind == "interaction").sum()
     return found | {"disagree": fit.r_hat > 1.05 or fit.ess < 100}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", help="laid out as real_tables.py says")
-    folder = parser.parse_args().folder
-    index = read_index(folder).rename(columns=RIVALS)
-    calls = (delayed(run_split)(folder, name, k) for name in index.index for k in range(SPLITS))
+    parser.add_argument("--pairs", action="store_true", help="beside rivals that have interactions")
+    given = parser.parse_args()
+    methods, names = PAIRS if given.pairs else ADDITIVE
+    index = read_index(given.folder)
+    rivals = index[list(names)].dropna(how="all").rename(columns=names)
+    splits = product(rivals.index, range(SPLITS))
+    calls = (delayed(run_split)(given.folder, name, k, methods) for name, k in splits)
     found = pd.DataFrame(Parallel(-1)(calls)).groupby("table", sort=False).mean()
-    rivals = index[[name for name in RIVALS.values() if name in index]]
-    errors = found[["default", "auto", "bayes"]].join(rivals)
-    shown = index[["family"]].join(errors.map(lambda e: "" if np.isnan(e) else f"{e:.3f}"))
-    print_table(shown.rename_axis("table").reset_index().to_dict("records"))
+    errors = found[list(methods)].join(rivals)
+    shown = errors.map(lambda e: "" if np.isnan(e) else f"{e:.3f}")
+    shown.insert(0, "family", index.family)
+    if given.pairs:
+        shown["pairs in auto"] = found["auto pairs"].round().astype(int)
+    print_table(shown.reset_index().to_dict("records"))
 
-    best, summary = rivals.min(axis=1), []
-    for method in ("default", "auto", "bayes"):
-        ratios = errors[method] / best
-        row = {"method": method, "error / best rival's": f"{geometric_mean(ratios):.3f}"}
-        row["at worst"] = f"{ratios.max():.2f} ({ratios.idxmax()})"
-        for label, suffix in (("features / default's", "kept"), ("time / default's", "s")):
-            row[label] = geometric_mean(found[f"{method} {suffix}"] / found[f"default {suffix}"])
-        summary.append(row)
+    summary = []
+    for method in methods:
+        for over, theirs in {"the best": rivals.min(axis=1), **rivals}.items():
+            ratios = (errors[method] / theirs).dropna()
+            row = {"method": method, "over": over, "tables": len(ratios)}
+            row["error"] = f"{geometric_mean(ratios):.3f}"
+            summary.append(row | {"at worst": f"{ratios.max():.2f} ({ratios.idxmax()})"})
     print_table(summary)
     print("Chains disagreed in most splits of:", *found.index[found.disagree > 0.5])
 

@@ -95,13 +95,22 @@ def guess_family(y):
 
 
 def report(x, y, family, plot):
-    cvfit = relgam.cv_rgam(x, y, family=family, nl_maker="auto", random_state=0)
+    cvfit = relgam.cv_rgam(x, y, family=family, nl_maker="auto", pairs="auto", random_state=0)
     print(cvfit, end="\n\n")
     s = "lambda_1se" if (cvfit.effects().kind != "zero").any() else "lambda_min"
     effects = cvfit.effects(s).sort_values("importance", ascending=False)
     print(f"At {s}:")
-    for kind, title in (("linear", "Linear"), ("nonlinear", "Non-linear"), ("zero", "Left out")):
+    for kind, title in (
+        ("linear", "Linear"),
+        ("nonlinear", "Non-linear"),
+        ("interaction", "Pairs"),
+    ):
         print(f"{title}:", ", ".join(effects.index[effects.kind == kind]) or "none")
+    kept = cvfit.glmfit.feat[list(cvfit.lambda_).index(getattr(cvfit, s))]
+    print(
+        "Left out:",
+        ", ".join(n for j, n in enumerate(cvfit.feature_names) if j not in kept) or "none",
+    )
     print(f"\n{cvfit.contrasts(s)}")
     cvfit.plot_effects(s)[0].figure.savefig(plot, dpi=150)
     print(f"\nThe terms are drawn in {plot}")

@@ -13,6 +13,7 @@
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from sklearn.neighbors import KNeighborsRegressor
 
 import relgam
@@ -53,18 +54,38 @@ relgam.cv_rgam(x, y, nl_maker=makers, **folds).plot_effects("lambda_min", which=
 plt.show()
 
 # %% [markdown]
-# ## Interactions and trees
+# ## Pairs
 #
-# `interactions=k` offers Step 3 the k products of two columns that are most correlated with Step
-# 1's residual, whether or not the columns matter alone. `trees=k` offers it k shallow trees,
-# which suit thresholds. Both get their own rows in `effects`, and plot as surfaces.
+# `pairs="auto"` searches what the curves leave for smooth terms in two features, whether or not
+# those matter alone. Here there is a surface, a curve that differs by site, and a treatment that
+# works at only one site.
 
 # %%
-y = 3 * x[:, 0] * x[:, 1] + 3 * ((x[:, 2] > 0) & (x[:, 3] > 0)) + noise
-cvfit = relgam.cv_rgam(x, y, interactions=1, trees=40, relax=True, **folds)
-print(cvfit.effects().nlargest(5, "importance").round(2))
-cvfit.plot_effects(which=["x0:x1", "tree(x2, x3)"])
+table = pd.DataFrame(x).add_prefix("x")
+table["site"] = rng.choice(["east", "north", "west"], 1000)
+table["treated"] = rng.integers(0, 2, 1000)
+y = x[:, 0] + 2 * np.sin(3 * x[:, 1]) * x[:, 2] + noise
+y += (table.site == "west") * np.cos(3 * x[:, 3]) + (table.site == "east") * table.treated
+cvfit = relgam.cv_rgam(table, y, nl_maker="adaptive", pairs="auto", **folds)
+print(cvfit.effects().query("kind != 'zero'")[["kind", "importance"]].round(2))
+
+# %% [markdown]
+# A pair holds nothing that one feature could, so `treated` is the effect on average over the
+# sites. `contrasts(at=...)` gives it at one site. Name the pairs that you have in mind, and the
+# posterior gives each a probability and a band.
+
+# %%
+pairs = [("x1", "x2"), ("x3", "site"), ("site", "treated")]
+fit = relgam.bayes_rgam(table, y, always=["treated"], pairs=pairs, random_state=0)
+for site in ("east", "west"):
+    found = fit.contrasts(at={"site": site}).set_index("feature").loc["treated"]
+    print(f"{site}: {found.effect:.2f} ({found.lower:.2f} to {found.upper:.2f})")
+fit.plot_effects(pairs)
 plt.show()
+
+# %% [markdown]
+# Two simpler kinds of term usually predict less well. `interactions=k` offers Step 3 the k straight
+# products that are most correlated with Step 1's residual, and `trees=k` offers it k shallow trees.
 
 # %% [markdown]
 # ## Degrees of freedom
