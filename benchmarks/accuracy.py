@@ -54,7 +54,6 @@ def run_split(folder, name, split, methods):
         fit = fit(x[~test], y[~test], **options, **own)
         link = fit.predict(x[test], *s, newoffset=None if offset is None else 0)
         found[method] = error_over_null(family, response.take(~test), response.take(test), link)
-        found[f"{method} pairs"] = (fit.effects(*s).kind == "interaction").sum()
     return found | {"disagree": fit.r_hat > 1.05 or fit.ess < 100}
 
 
@@ -72,8 +71,6 @@ def main():
     errors = found[list(methods)].join(rivals)
     shown = errors.map(lambda e: "" if np.isnan(e) else f"{e:.3f}")
     shown.insert(0, "family", index.family)
-    if given.pairs:
-        shown["pairs in auto"] = found["auto pairs"].round().astype(int)
     print_table(shown.reset_index().to_dict("records"))
 
     summary = []

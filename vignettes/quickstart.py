@@ -106,11 +106,10 @@ def report(x, y, family, plot):
         ("interaction", "Pairs"),
     ):
         print(f"{title}:", ", ".join(effects.index[effects.kind == kind]) or "none")
-    kept = cvfit.glmfit.feat[list(cvfit.lambda_).index(getattr(cvfit, s))]
-    print(
-        "Left out:",
-        ", ".join(n for j, n in enumerate(cvfit.feature_names) if j not in kept) or "none",
-    )
+    fit = cvfit.glmfit
+    kept = fit.feat[list(fit.lambda_).index(getattr(cvfit, s))]
+    left_out = [name for j, name in enumerate(fit.feature_names) if j not in kept]
+    print("Left out:", ", ".join(left_out) or "none")
     print(f"\n{cvfit.contrasts(s)}")
     cvfit.plot_effects(s)[0].figure.savefig(plot, dpi=150)
     print(f"\nThe terms are drawn in {plot}")

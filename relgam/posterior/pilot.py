@@ -1,22 +1,19 @@
 """The backfit that the chains start from, and the parts that they must hold in."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from relgam.additive.backfit import Backfit
 from relgam.additive.model import AdditiveModel, link_of
-from relgam.additive.pairing.evidence import doubt_of
 from relgam.additive.pairing.search import add_pairs
 from relgam.additive.parts.base import Batch
 from relgam.additive.parts.cycle import Cycles
 from relgam.additive.parts.groups import Groups
 from relgam.additive.parts.line import Lines
-from relgam.additive.parts.pair import Pairs
 from relgam.additive.parts.rise import Rises
 from relgam.features.knowledge import PairRequest
 from relgam.features.linear import NUMBER
 from relgam.posterior.confounders import Confounders
+from relgam.posterior.doubts import doubt_found_pairs
 from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.workers import Workers
 from relgam.steps import LinearFit
@@ -36,8 +33,7 @@ def fit_pilot(
         model = AdditiveModel(sample, [*model.batches, Groups.of(groups)])
     pilot = Backfit(model, workers).run()
     add_pairs(pilot, linear.usable, pairs, workers)
-    if pairs.most:
-        _doubt_found_pairs(pilot, pairs)
+    doubt_found_pairs(pilot, pairs)
     confounders = Confounders.of(pilot, workers)
     if sample.knowledge.signs.any():
         _make_monotone(pilot)
@@ -49,21 +45,6 @@ def fit_pilot(
         if isinstance(batch, Cycles):  # with no line to keep, it is held in with its usual prior
             least_states[parts] += sample.knowledge.always[sample.linear.feature[batch.columns]]
     return pilot, least_states
-
-
-def _doubt_found_pairs(pilot: Backfit, request: PairRequest) -> None:
-    """A probability is a claim, so the chains are harder on a pair than a path need be."""
-    is_kept, doubted = np.ones(len(pilot.chances), dtype=bool), []
-    for batch, parts, slots in pilot.model:
-        if isinstance(batch, Pairs) and batch.basis.features not in request.named:
-            coefs = pilot.found.coefs[slots]
-            if doubt := doubt_of(pilot, batch, coefs[0]):
-                assert batch.handicaps is not None
-                is_kept[parts] = False
-                doubted.append((replace(batch, handicaps=batch.handicaps + doubt), coefs))
-    if doubted:
-        pilot.exchange(is_kept, doubted)
-        pilot.settle()
 
 
 def _make_monotone(pilot: Backfit) -> None:

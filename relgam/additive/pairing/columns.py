@@ -15,7 +15,7 @@ from relgam.features.surfaces import PlainSurfaces, Surfaces
 from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.workers import Workers
 
-CHANCE_POWER, LEAST_CHANCE = 0.25, 1e-4  # the penalty is divided by this power of the chance
+CHANCE_POWER, LEAST_CHANCE = 0.125, 1e-4  # the penalty is divided by this power of the chance
 FLAT = 1e-7  # of a surface's own greatest height: an sd under this is rounding error
 
 

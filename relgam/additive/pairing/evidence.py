@@ -1,4 +1,4 @@
-"""What the rows say of one pair, given all the other parts: how wide it is, and how doubtful."""
+"""What the rows say of one pair, given all the other parts: how wide it is, and how sure."""
 
 from dataclasses import dataclass, replace
 
@@ -15,7 +15,6 @@ WIDTHS, POWERS = (24, 54, 120), (1.0, 1.5, 0.6)
 COST_OF_A_POWER = 1.0  # in the log evidence
 NEGLIGIBLE = 0.25  # a function's prior variance, over its sampling variance
 USUAL_EXCESS = 1.5  # of the noise where a pair's functions lie, over the average
-BEYOND_DOUBT = 20.0  # in the log evidence
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +26,11 @@ class Evidence:
     variances: Floats  # of the prior's states
 
     @classmethod
-    def of(cls, fit: Backfit, pair: Pairs, present: Floats) -> "Evidence":
-        """``present`` is what the pair now adds to each row."""
+    def of(cls, fit: Backfit, pair: Pairs, taken_out: Floats) -> "Evidence":
+        """``taken_out`` is what the pair now adds to each row, and perhaps what others do."""
         weights = pair.by_bin(fit.weights) / fit.dispersion
         centred = pair.tables[0] - (pair.tables[0] @ weights / weights.sum())[:, None]
-        scores = centred @ pair.by_bin(fit.gradient + fit.weights * present) / fit.dispersion
+        scores = centred @ pair.by_bin(fit.gradient + fit.weights * taken_out) / fit.dispersion
         return cls(centred * weights @ centred.T, scores, fit.prior()[0][1:])
 
     def log_factors(self, scales: Floats, inflation: float) -> Floats:
@@ -57,7 +56,7 @@ def widened(fit: Backfit, narrow: Pairs, coefs: Floats, crossing: Crossing) -> P
     assert narrow.inflations is not None
     widest, inflation = crossing.smooth(WIDTHS[-1]), narrow.inflations[0]
     evidence, own = Evidence.of(fit, widest, narrow.on_rows(coefs)), widest.scales[0]
-    scales = [own[0] * (own / own[0]) ** power for power in POWERS]
+    scales = [narrow.scales[0, 0] * (own / own[0]) ** power for power in POWERS]
     found = np.array([evidence.log_factors(each, inflation) for each in scales])
     found[1:] -= COST_OF_A_POWER
     power, state = np.unravel_index(found.argmax(), found.shape)
@@ -80,18 +79,16 @@ def inflation_of(fit: Backfit, pair: Pairs) -> float:
     return max(_excess(fit, reach, fit.gradient) / USUAL_EXCESS, 1.0)
 
 
-def doubt_of(fit: Backfit, pair: Pairs, coefs: Floats) -> float:
-    """The log evidence that a pair owes to a few large residuals, along the surface that it has.
-
-    Among many pairs, some will line up with those by chance.
+def claimed_and_robust(fit: Backfit, pair: Pairs, taken_out: Floats) -> tuple[float, float]:
+    """Its log Bayes factor once this is taken out of the fit: under the model's noise, and under a
+    sandwich variance along the surface that it would then have.
     """
-    present = pair.on_rows(coefs)
-    excess = _excess(fit, present**2, fit.gradient + fit.weights * present)
-    if excess <= 1:
-        return 0.0
-    evidence = Evidence.of(fit, pair, present)
-    claimed, robust = (evidence.log_factors(pair.scales[0], by).max() for by in (1.0, excess))
-    return 0.0 if robust > BEYOND_DOUBT else max(claimed - robust, 0.0)
+    evidence, scales = Evidence.of(fit, pair, taken_out), pair.scales[0]
+    claimed = evidence.log_factors(scales, 1.0)
+    precisions = np.diag(1 / (evidence.variances[claimed.argmax()] * scales))
+    surface = pair.on_rows(np.linalg.solve(evidence.information + precisions, evidence.scores))
+    excess = _excess(fit, surface**2, fit.gradient + fit.weights * taken_out)
+    return claimed.max(), evidence.log_factors(scales, max(excess, 1.0)).max()
 
 
 def _excess(fit: Backfit, reach: Floats, gradient: Floats) -> float:

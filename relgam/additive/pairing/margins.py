@@ -18,7 +18,7 @@ from relgam.runtime.workers import Workers
 BINS_PER_ROOT_ROW, FEWEST_BINS, MOST_BINS = 0.7, 8, 64
 RAW_SHARE = 0.15  # of the scale on which a number's random walk runs; the rest is its rank
 LINE_VARIANCE, GAP_VARIANCE = 0.2, 4 / 3  # beside the walk's 2/3
-EFFECT_SHARE = 0.4  # the variance along the feature's own term, over all the rest
+EFFECT_SHARE = 0.2  # the variance along the feature's own term, over all the rest
 
 
 @dataclass(frozen=True, eq=False)

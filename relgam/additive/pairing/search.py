@@ -22,6 +22,7 @@ ROUNDS, TRIED_IN_A_ROUND = 3, 40
 LIKELY, WORTH_KEEPING = 0.5, 0.1  # chances
 EVEN_SHARE = 0.3  # of the features' weights in the prior; the rest goes by their own terms' sizes
 BEST_ODDS = 0.05  # of a pair that the user did not name, while no other is in
+NAMED_VARIANCE, MOST_RAISED = 0.5, 8.0
 
 Pair = tuple[int, ...]
 
@@ -137,11 +138,14 @@ class _Search:
 
     def _narrow(self, crossing: Crossing) -> Pairs:
         """Its prior odds are these, times 1 more than the count of pairs that are in."""
+        batch = crossing.smooth(WIDTHS[0])
         if crossing.features in self.request.named:
             odds = 1 / len(self.request.named)
+            # At such odds, a pair that could be too small to see would often seem to be in.
+            raised = np.clip(NAMED_VARIANCE / batch.scales.sum(), 1, MOST_RAISED)
+            batch = replace(batch, scales=raised * batch.scales)
         else:
             odds = min(2 * np.prod([self.weights[j] for j in crossing.features]), BEST_ODDS)
-        batch = crossing.smooth(WIDTHS[0])
         return replace(
             batch,
             handicaps=np.full(1, -np.log(odds * PAIRS_OUT)),
