@@ -37,9 +37,8 @@ class LinearFit:
     sample: Sample
     picked: Ints  # features
     usable: Bools  # the prepared columns that vary, and that the user has not left out
-    substitutes: list[
-        Block
-    ]  # for the lines and levels that a shape rules out; then pairs' that are always in
+    # For the lines and levels that a shape rules out, and then for pairs that are always in.
+    substitutes: list[Block]
     penalty: Floats  # of each prepared column, and then of each substitute
     sources: Ints  # likewise: the prepared column that it is, or stands in for
     mean_sd: float  # of the prepared columns, on the scale that the penalty sees

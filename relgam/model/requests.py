@@ -62,9 +62,13 @@ def find_term(reading: Reading, key: Any, argument: str) -> int:
         return int(key)
     if not names_a_pair(key, schema):
         return schema.feature(key, argument)
-    if (name := pair_name(pair_of(key, schema, argument), schema)) not in names[len(schema) :]:
-        raise ValueError(
-            f"{argument} names {name!r}, which is not a term of this fit; effects() lists those, "
-            "and pairs= offers others"
-        )
-    return names.index(name)
+    pair = pair_of(key, schema, argument)
+    name = pair_name(pair, schema)
+    for term in range(len(schema), len(names)):
+        # Its name has a prime if a feature has that name too.
+        if reading.features(term) == pair and names[term].startswith(name):
+            return term
+    raise ValueError(
+        f"{argument} names {name!r}, which is not a term of this fit; effects() lists those, "
+        "and pairs= offers others"
+    )

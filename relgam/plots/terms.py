@@ -10,7 +10,7 @@ from relgam.inputs.scalars import as_keys
 from relgam.model.reading import Reading
 from relgam.model.requests import find_term
 from relgam.plots.canvas import GREY, panels, shortened
-from relgam.plots.features import feature_axis
+from relgam.plots.features import FeatureAxis, feature_axis
 from relgam.plots.pairs import LevelCurves, Surface
 from relgam.plots.panels import CurvePanel
 from relgam.runtime.arrays import Array
@@ -56,14 +56,7 @@ def plot_terms(
     span = max((np.ptp(curve.extent) for curve in curves.values()), default=0.0)
     reach = max([LEAST_REACH * span, *(surface.reach for surface in surfaces.values())])
 
-    needs = [
-        own[term][0].inches_needed * (term in surfaces or len(own[term]) == 1) for term in terms
-    ]
-    needs = [
-        need if len(own[term]) == 1 else max(need, PANEL[0]) + KEY_INCHES
-        for term, need in zip(terms, needs, strict=True)
-    ]
-    axes = panels(ax, len(terms), PANEL, needs)
+    axes = panels(ax, len(terms), PANEL, [_inches_needed(own[term]) for term in terms])
     effect = f"Effect on {reading.training.family.link_label}"
     for panel, term in zip(axes, terms, strict=True):
         if term in curves:
@@ -74,6 +67,13 @@ def plot_terms(
             surfaces[term].draw(panel, reach or 1.0, effect)
         panel.set_title(reading.title(term), loc="right", fontsize="small", color=GREY)
     return axes
+
+
+def _inches_needed(sides: list[FeatureAxis]) -> float:
+    if len(sides) == 1:
+        return sides[0].inches_needed
+    has_levels_across = not any(len(side.grid) for side in sides)
+    return max(sides[0].inches_needed * has_levels_across, PANEL[0]) + KEY_INCHES
 
 
 def _choose_terms(reading: Reading, which: Any, room: int) -> list[int]:

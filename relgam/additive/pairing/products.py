@@ -44,10 +44,6 @@ class Crossing:
     def features(self) -> tuple[int, int]:
         return self.first.cells.feature, self.second.cells.feature
 
-    @property
-    def most_functions(self) -> int:
-        return len(self.first.variances) * len(self.second.variances)
-
     def smooth(self, count: int) -> Pairs:
         """The products that have the greatest prior variances."""
         variances = np.outer(self.first.variances, self.second.variances)

@@ -22,7 +22,7 @@ ROUNDS, TRIED_IN_A_ROUND = 3, 40
 LIKELY, WORTH_KEEPING = 0.5, 0.1  # chances
 EVEN_SHARE = 0.3  # of the features' weights in the prior; the rest goes by their own terms' sizes
 BEST_ODDS = 0.05  # of a pair that the user did not name, while no other is in
-NAMED_VARIANCE, MOST_RAISED = 0.5, 8.0
+NAMED_VARIANCE, MOST_RAISED = 0.5, 8.0  # a named pair's scales are raised towards this sum
 
 Pair = tuple[int, ...]
 
@@ -93,6 +93,7 @@ class _Search:
         return list(crossing.features) in self.sample.knowledge.always_pairs.tolist()
 
     def _is_all_plain(self, crossing: Crossing) -> bool:
+        """Whether ``always`` already holds in every function that it has."""
         sides = crossing.first, crossing.second
         return self._is_always(crossing) and all(
             len(side.cells.plain()) == len(side.functions) for side in sides
@@ -124,10 +125,8 @@ class _Search:
 
     def _screened(self, screen: Screen, is_kept: Bools) -> list[Crossing]:
         fit = self.fit
-        unit, squares = (
-            fit.prior()[0][1],
-            gradient_variances(fit.response, fit.counts, fit.gradient),
-        )
+        unit = fit.prior()[0][1]
+        squares = gradient_variances(fit.response, fit.counts, fit.gradient)
         # Half the model's own variance and half a sandwich's, which alone would be too noisy.
         noise = unit * (fit.weights + squares / fit.dispersion) / (2 * fit.dispersion)
         held = {batch.basis.features for batch, part, _ in self._present() if is_kept[part]}
