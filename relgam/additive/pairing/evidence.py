@@ -15,6 +15,7 @@ WIDTHS, POWERS = (24, 54, 120), (1.0, 1.5, 0.6)
 COST_OF_A_POWER = 1.0  # in the log evidence
 NEGLIGIBLE = 0.25  # a function's prior variance, over its sampling variance
 USUAL_EXCESS = 1.5  # of the noise where a pair's functions lie, over the average
+WILD = 3.0  # sds of a residual
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +27,11 @@ class Evidence:
     variances: Floats  # of the prior's states
 
     @classmethod
-    def of(cls, fit: Backfit, pair: Pairs, taken_out: Floats) -> "Evidence":
-        """``taken_out`` is what the pair now adds to each row, and perhaps what others do."""
+    def of(cls, fit: Backfit, pair: Pairs, gradient: Floats) -> "Evidence":
+        """``gradient`` is the rows', without the pair."""
         weights = pair.by_bin(fit.weights) / fit.dispersion
         centred = pair.tables[0] - (pair.tables[0] @ weights / weights.sum())[:, None]
-        scores = centred @ pair.by_bin(fit.gradient + fit.weights * taken_out) / fit.dispersion
+        scores = centred @ pair.by_bin(gradient) / fit.dispersion
         return cls(centred * weights @ centred.T, scores, fit.prior()[0][1:])
 
     def log_factors(self, scales: Floats, inflation: float) -> Floats:
@@ -55,7 +56,8 @@ def widened(fit: Backfit, narrow: Pairs, coefs: Floats, crossing: Crossing) -> P
     """
     assert narrow.inflations is not None
     widest, inflation = crossing.smooth(WIDTHS[-1]), narrow.inflations[0]
-    evidence, own = Evidence.of(fit, widest, narrow.on_rows(coefs)), widest.scales[0]
+    gradient, own = fit.gradient + fit.weights * narrow.on_rows(coefs), widest.scales[0]
+    evidence = Evidence.of(fit, widest, gradient)
     scales = [narrow.scales[0, 0] * (own / own[0]) ** power for power in POWERS]
     found = np.array([evidence.log_factors(each, inflation) for each in scales])
     found[1:] -= COST_OF_A_POWER
@@ -80,20 +82,35 @@ def inflation_of(fit: Backfit, pair: Pairs) -> float:
 
 
 def claimed_and_robust(fit: Backfit, pair: Pairs, taken_out: Floats) -> tuple[float, float]:
-    """Its log Bayes factor once this is taken out of the fit: under the model's noise, and under a
-    sandwich variance along the surface that it would then have.
+    """Its log Bayes factor once this is taken out of the fit: as the model has it, and then with
+    wild residuals drawn in, and the noise as it is along the pair's surface.
     """
-    evidence, scales = Evidence.of(fit, pair, taken_out), pair.scales[0]
+    gradient, scales = fit.gradient + fit.weights * taken_out, pair.scales[0]
+    evidence = Evidence.of(fit, pair, gradient)
     claimed = evidence.log_factors(scales, 1.0)
+    if not _has_free_noise(fit):
+        return claimed.max(), claimed.max()
     precisions = np.diag(1 / (evidence.variances[claimed.argmax()] * scales))
     surface = pair.on_rows(np.linalg.solve(evidence.information + precisions, evidence.scores))
-    excess = _excess(fit, surface**2, fit.gradient + fit.weights * taken_out)
-    return claimed.max(), evidence.log_factors(scales, max(excess, 1.0)).max()
+    excess = max(_excess(fit, surface**2, _tamed(fit, fit.gradient)), 1.0)
+    robust = Evidence.of(fit, pair, _tamed(fit, gradient)).log_factors(scales, excess)
+    return claimed.max(), robust.max()
+
+
+def _tamed(fit: Backfit, gradient: Floats) -> Floats:
+    if fit.response.tally is not None:  # half of a total has no residual of its own
+        return gradient
+    squares = gradient_variances(fit.response, fit.counts, gradient)
+    return gradient / np.maximum(np.sqrt(squares / (fit.dispersion * fit.weights)) / WILD, 1.0)
+
+
+def _has_free_noise(fit: Backfit) -> bool:
+    return bool(fit.noise.degrees) or fit.response.weight_type is not None
 
 
 def _excess(fit: Backfit, reach: Floats, gradient: Floats) -> float:
     """A sandwich variance over the model's own, with this much say for each row."""
-    if not fit.noise.degrees and fit.response.weight_type is None:
+    if not _has_free_noise(fit):
         return 1.0
     squares = gradient_variances(fit.response, fit.counts, gradient)
     return float(reach @ squares) / max(fit.dispersion * float(reach @ fit.weights), 1e-100)
