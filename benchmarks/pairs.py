@@ -16,6 +16,7 @@ from real_tables import read_index, read_table
 import relgam
 
 CORES = 2
+MOST_FOR_EBM = 40  # features; its default count of pairs grows with them
 QUIET = {"random_state": 0, "verbose": False}
 CV = {"nl_maker": "auto", "nfolds": 5, "parallel": CORES, **QUIET}
 
@@ -30,7 +31,7 @@ def ebm_seconds(data):
     """With its default interactions. It fits no Cox model, and takes no offset."""
     from interpret import glassbox
 
-    if data["family"] not in ("gaussian", "binomial"):
+    if data["family"] not in ("gaussian", "binomial") or data["x"].shape[1] > MOST_FOR_EBM:
         return np.nan
     is_binary = data["family"] == "binomial"
     kind = "ExplainableBoostingClassifier" if is_binary else "ExplainableBoostingRegressor"
