@@ -52,7 +52,6 @@ def cost(folder, names, with_ebm):
             row[f"cv_rgam{label}"] = seconds(relgam.cv_rgam, **data, **CV, pairs=pairs)
             row[f"bayes_rgam{label}"] = seconds(relgam.bayes_rgam, **data, **QUIET, pairs=pairs)
         rows.append(row | {"EBM": ebm_seconds(data) if with_ebm else np.nan})
-        print(rows[-1], flush=True)
     print_table(rows)
     found, summary = pd.DataFrame(rows).set_index("table"), []
     for over, under in (
