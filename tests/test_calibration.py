@@ -55,7 +55,7 @@ def draw_from_prior(target, rng):
     return coefs, sd * parts["is_groups"].any()
 
 
-def assert_uniform_ranks(target, rng):
+def assert_uniform_ranks(target, rng, spacing=6):
     layout, prior, _, noise, is_gaussian = target.posterior
     layout.scales[0] = 0.1  # the constant needs a proper prior
     counts = prior.counts.copy()
@@ -83,9 +83,9 @@ def assert_uniform_ranks(target, rng):
         start = chain.chain_at(own, 0 * truth, 4 * ~IS_SPIKED[layout.parts["pool"]], 1.0)
         walker, draws = chain.Walker(own, start, rng, Workers()), []
         walker.walk(10, chain.APPROACHING)
-        walker.walk(20, chain.ADAPTING)
+        walker.walk(2 + 3 * spacing, chain.ADAPTING)
         for _ in range(9):
-            walker.walk(6, chain.SAMPLING)
+            walker.walk(spacing, chain.SAMPLING)
             draws.append(summary(start.coefs, walker.dispersion, walker.group_sd, own.response))
         gaps = np.array(draws) - summary(truth, dispersion, sd, own.response)
         ranks.append((gaps < 0).sum(axis=0) + rng.integers(0, 1 + (gaps == 0).sum(axis=0)))
@@ -115,7 +115,8 @@ def test_with_lines_curves_levels_detail_and_a_pair(family, monkeypatch):
     assert (layout.parts["pool"] == Pool.PAIRS).any()
     assert layout.parts["is_diagonal"][overlaps.neighbours["part"]].any()
     assert (overlaps.twins >= 0).any()
-    assert_uniform_ranks(target, rng)
+    # Ranks need independent draws, and 70 levels of four binary rows each move slowly.
+    assert_uniform_ranks(target, rng, spacing=6 if family == "gaussian" else 20)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
