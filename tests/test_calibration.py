@@ -116,7 +116,7 @@ def test_with_lines_curves_levels_detail_and_a_pair(family, monkeypatch):
     assert layout.parts["is_diagonal"][overlaps.neighbours["part"]].any()
     assert (overlaps.twins >= 0).any()
     # Ranks need independent draws, and 70 levels of four binary rows each move slowly.
-    assert_uniform_ranks(target, rng, spacing=6 if family == "gaussian" else 20)
+    assert_uniform_ranks(target, rng, spacing=6 if family == "gaussian" else 40)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
