@@ -47,11 +47,7 @@ def warn_of_lost_pairs(
 def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) -> FitState:
     sample, model, path = candidates.linear.sample, final.model, final.path
     design, response, family = candidates.lasso.problem.design, sample.response, final.family
-    if path.stopped:
-        warn(
-            f"the lasso path stopped early, at lambda {path.lambdas[-1]:.4g}, because "
-            f"{path.stopped}; the fit keeps its {counted(len(path), 'solution')} up to there"
-        )
+    _warn_of_unfinished_work(candidates.linear, final)
     _warn_of_infinite_effects(job.data, final, sample)
     catalog = Catalog.of(candidates.basis, path.columns)
     terms = Terms.of(job.data.schema, sample.linear, catalog)
@@ -93,6 +89,25 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
         baseline=baseline,
         overdispersion=overdispersion,
     )
+
+
+def _warn_of_unfinished_work(linear: LinearFit, final: FinalFit) -> None:
+    if linear.stopped:
+        warn(
+            f"Step 1's lasso stopped early, because {linear.stopped}, so the curves may be fitted "
+            "to the residual of too small a model; look for extreme values in x, y and offset, "
+            "or try another solver"
+        )
+    if (path := final.path).stopped:
+        warn(
+            f"the lasso path stopped early, at lambda {path.lambdas[-1]:.4g}, because "
+            f"{path.stopped}; the fit keeps its {counted(len(path), 'solution')} up to there"
+        )
+    if final.unsettled:
+        warn(
+            f"theta had not settled: the fit is {final.family.description}, but its residuals "
+            f"suggest {final.unsettled.description}; choose one with NegativeBinomial(theta)"
+        )
 
 
 def _warn_of_infinite_effects(data: Data, final: FinalFit, sample: Sample) -> None:

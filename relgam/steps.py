@@ -35,6 +35,7 @@ class LinearFit:
     """Step 1's result."""
 
     sample: Sample
+    stopped: str | None  # why a path gave up before the choice of lambda was clear
     picked: Ints  # features
     usable: Bools  # the prepared columns that vary, and that the user has not left out
     # For the lines and levels that a shape rules out, and then for pairs that are always in.
@@ -58,6 +59,15 @@ class Candidates:
     lasso: Lasso  # at a gamma of 1
     built_df: Floats
 
+    def lasso_at(self, gamma: float) -> Lasso:
+        penalty = self.lasso.penalty.copy()
+        own, built = np.split(penalty, [len(self.linear.penalty)])
+        if gamma >= SMALLEST_GAMMA:
+            built /= gamma
+        else:  # the plain lasso, whatever the smoother
+            own[:], built[:] = self.linear.penalty, np.inf
+        return self.lasso.with_penalty(penalty)
+
 
 @dataclass(frozen=True, eq=False)
 class FinalFit:
@@ -68,6 +78,7 @@ class FinalFit:
     gamma: float
     asked: Lambdas
     path: Path  # over the candidates' columns
+    unsettled: Family | None  # the next estimate of that parameter, if it was still moving
 
 
 def fit_linear_lasso(
@@ -76,9 +87,8 @@ def fit_linear_lasso(
     settings: LinearSettings,
     workers: Workers,
     is_kept: bool = True,
-    chosen: Path | None = None,
 ) -> LinearFit:
-    """Step 1: the cross-validated lasso, unless it is already ``chosen``, and its residual."""
+    """Step 1: the cross-validated lasso, and its residual."""
     family, schema = settings.family, data.schema
     response, y_shift, y_scale = family.standardize(data.response)
     linear, z = prepare(
@@ -108,21 +118,20 @@ def fit_linear_lasso(
     ratio = settings.lambda_min_ratio or (0.01 if is_wide else 1e-4)
 
     problem = _problem(sample, substitutes, family)
-    if chosen is None:
-        lasso, splits = Lasso.with_folds(problem, penalty, workers, folds)
-        lambdas = AutoLambdas.down_to(ratio, STEP1_LAMBDAS)
-        most = STEP1_LAMBDAS if settings.lambda_min_ratio else None
-        route = route_for(settings.solver, lasso, is_kept and is_delicate(lasso))
-        lasso, chosen = solve_and_tune(
-            lasso,
-            lambda own: select_by_cv(own, route, lambdas, splits, settings.step1_early_stop, most),
-        )
-        problem = lasso.problem
+    lasso, splits = Lasso.with_folds(problem, penalty, workers, folds)
+    lambdas = AutoLambdas.down_to(ratio, STEP1_LAMBDAS)
+    most = STEP1_LAMBDAS if settings.lambda_min_ratio else None
+    route = route_for(settings.solver, lasso, is_kept and is_delicate(lasso))
+    lasso, chosen, _ = solve_and_tune(
+        lasso,
+        lambda own: select_by_cv(own, route, lambdas, splits, settings.step1_early_stop, most),
+    )
     link = chosen.link(problem.design)
-    residual = problem.family.residual(response, link)[:, 0]
+    residual = lasso.problem.family.residual(response, link)[:, 0]
 
     return LinearFit(
         sample=replace(sample, residual=residual, start=Start(family, chosen, link)),
+        stopped=chosen.stopped,
         picked=np.unique(linear.feature[sources[chosen.columns]]),
         usable=usable,
         substitutes=substitutes,
@@ -227,19 +236,13 @@ def fit_final_lasso(
     refit_at: Floats | None = None,
 ) -> FinalFit:
     """Step 3: the lasso path on the linear and the built columns, for the user if ``is_kept``."""
-    linear = candidates.linear
-    basis, penalty = candidates.basis, candidates.lasso.penalty.copy()
-    own, built = np.split(penalty, [len(linear.penalty)])
-    if gamma >= SMALLEST_GAMMA:
-        built /= gamma
-    else:  # the plain lasso, whatever the smoother
-        own[:], built[:] = linear.penalty, np.inf
+    linear, basis, lasso = candidates.linear, candidates.basis, candidates.lasso_at(gamma)
+    if gamma < SMALLEST_GAMMA:
         basis = replace(basis, bounded=np.zeros_like(basis.bounded))
-    lasso = candidates.lasso.with_penalty(penalty)
     if lambdas is None:
         lambdas = AutoLambdas.down_to(linear.lambda_ratio, settings.nlambda)
     route = route_for(settings.solver, lasso, is_kept)
-    lasso, path = solve_and_tune(lasso, lambda own: route(own).path(lambdas))
+    lasso, path, unsettled = solve_and_tune(lasso, lambda own: route(own).path(lambdas))
     ends = [path, refit_active_sets(lasso, path, refit_at)] if settings.relax else [path]
 
     basis = basis.take(path.columns)
@@ -248,4 +251,4 @@ def fit_final_lasso(
     if not settings.family.has_intercept:  # the link is then x @ beta, without centring
         intercepts = basis.origin_shift @ coefs
     model = Model(basis, path.lambdas.copy(), intercepts, np.ascontiguousarray(coefs))
-    return FinalFit(model, lasso.problem.family, gamma, lambdas, path)
+    return FinalFit(model, lasso.problem.family, gamma, lambdas, path, unsettled)

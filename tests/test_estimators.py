@@ -11,7 +11,7 @@ from sklearn import model_selection as selection
 from sklearn.base import clone, is_classifier
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.inspection import partial_dependence
-from sklearn.metrics import d2_tweedie_score
+from sklearn.metrics import mean_tweedie_deviance
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
@@ -160,8 +160,7 @@ def test_an_offset_is_routed_through_cross_validation():
         model.set_fit_request(offset=True).set_score_request(offset=True)
         scores = selection.cross_val_score(model, case.x, case.y, cv=2, params={"offset": offset})
     half = clone(model).fit(case.x[75:], case.y[75:], offset=offset[75:])
-    predicted = half.predict(case.x[:75], offset=offset[:75])
-    assert scores[0] == pytest.approx(d2_tweedie_score(case.y[:75], predicted, power=1))
+    assert scores[0] == pytest.approx(half.score(case.x[:75], case.y[:75], offset=offset[:75]))
 
 
 def test_calibration_and_class_order():
@@ -213,3 +212,20 @@ def test_concordance_with_tied_risks_and_times():
     expected = metrics.concordance_index_censored(y["event"], y["time"], model.predict(x))
     assert expected[3] > 0
     assert model.score(x, y) == pytest.approx(expected[0])
+
+
+@pytest.mark.parametrize(("family", "power"), [("gaussian", 0), ("poisson", 1)])
+def test_score_does_not_credit_the_offset(family, power):
+    rng = np.random.default_rng(0)
+    x, offset = rng.normal(size=(500, 3)), rng.normal(size=500)
+    signal = 1 + offset + x[:, 0] / 4
+    y = rng.poisson(np.exp(signal)) if power else rng.normal(signal)
+    model = RGAMRegressor(family=family, random_state=0).fit(x, y, offset=offset)
+    null = (
+        np.exp(offset) * y.sum() / np.exp(offset).sum() if power else offset + (y - offset).mean()
+    )
+    ours, theirs = (
+        mean_tweedie_deviance(y, mean, power=power)
+        for mean in (model.predict(x, offset=offset), null)
+    )
+    assert model.score(x, y, offset=offset) == pytest.approx(1 - ours / theirs)

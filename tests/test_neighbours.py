@@ -21,7 +21,7 @@ from support import make_case, needs_core
 import relgam
 from relgam.features import merging, shapes
 from relgam.inputs import limits
-from relgam.runtime import blas, jit, memory, workers
+from relgam.runtime import blas, jit, kernel_cache, memory, progress, workers
 
 PACKAGE = Path(relgam.__file__).parent
 CALLER = """
@@ -51,6 +51,45 @@ def test_the_cache_follows_every_kernel_file_and_survives_damage(tmp_path):
     for file in (tmp_path / "cache").rglob("*.nb?"):
         file.write_bytes(file.read_bytes()[:20])
     assert run(2) == ["2", "0"]
+
+
+def test_two_processes_cannot_swap_their_signatures_files(tmp_path):
+    """Both start from an empty folder, and each writes while the other is half-way."""
+    first, second = (kernel_cache._Files(str(tmp_path), "kernel", 0) for _ in range(2))
+    dump = first._dump
+    first._dump = lambda content: second.save("integers", "second's code") or dump(content)
+    first.save("floats", "first's code")
+    assert (second.load("floats"), first.load("integers")) == ("first's code", "second's code")
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_terminal_is_told_once_what_the_wait_is(monkeypatch, capsys):
+    def compile_two():
+        assert [jit.compiled(lambda value: value + 1)(value) for value in (1, 0.5)] == [2, 1.5]
+        return capsys.readouterr().err
+
+    monkeypatch.setattr(kernel_cache.KernelCache, "load_overload", lambda *_: None)
+    monkeypatch.setattr(progress.announce_compiling, "_is_given", False)
+    assert compile_two() == ""
+    monkeypatch.setattr(progress, "someone_is_watching", lambda: True)
+    with progress.Progress("fit", 1, verbose=False):
+        assert compile_two() == ""
+    assert compile_two() == progress.COMPILING + "\n"
+
+
+def test_a_first_fit_holds_scipys_blas_too():
+    code = """if 1:
+        import numpy as np, relgam, threadpoolctl
+        def smoother(x, residual):
+            import scipy.linalg
+            pools = threadpoolctl.threadpool_info()
+            print(*(pool["num_threads"] for pool in pools if pool["user_api"] == "blas"))
+            return np.polynomial.Polynomial.fit(x, residual, 3)
+        x = np.random.default_rng(0).normal(size=(60, 2))
+        relgam.rgam(x, x[:, 0] ** 2, nl_maker=smoother, parallel=False)"""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    seen = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert set(seen.split()) == {"1"}
 
 
 def test_a_full_cache_folder_stops_nothing(monkeypatch):
@@ -109,6 +148,7 @@ class LimitForEachThread(threading.local):
     """As MKL's."""
 
     limit = 8
+    filepath = "libmkl_rt.so"
 
     def get_num_threads(self):
         return self.limit

@@ -1,24 +1,32 @@
 """The Newton route: optimality conditions in plain NumPy, and its objective beside the core's."""
 
 import _thread
+import re
+import threading
 import warnings
+from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support import THETA, make_case, needs_core, outcome, plain_residual
 
 import relgam
-from relgam.families import FAMILIES
+from relgam.families import FAMILIES, losses
 from relgam.families.response import Response
+from relgam.lasso import nuisance
 from relgam.lasso.glmnet import core
 from relgam.lasso.glmnet.route import GlmnetRoute
-from relgam.lasso.newton import columns, objective
+from relgam.lasso.newton import course, walks
+from relgam.lasso.newton.columns import Columns
+from relgam.lasso.newton.quadratic import Quadratic
 from relgam.lasso.newton.route import NewtonRoute
 from relgam.lasso.path import AutoLambdas, first
 from relgam.lasso.problem import Design, Problem
 from relgam.lasso.route import Lasso
 from relgam.runtime.workers import Workers
+from relgam.tuning import search
 
 
 def indicators(rng, n, levels):
@@ -29,12 +37,13 @@ def with_duplicates(x):
     return np.column_stack([x, x[:, :2], x[:, 0] - x[:, 1], np.ones(len(x))])
 
 
+RARITY = np.tile([1, 1, 0.03, 0.5, 0.08], 8)
 DESIGNS = {
     "plain": lambda rng: rng.normal(size=(200, 10)),
     "wide": lambda rng: rng.normal(size=(50, 600)),
     "square": lambda rng: rng.normal(size=(90, 80)),
     "tall": lambda rng: rng.normal(size=(17_000, 6)),
-    "single precision": lambda rng: rng.normal(size=(1500, 70)),
+    "many columns": lambda rng: rng.normal(size=(1500, 70)),
     "duplicates": lambda rng: with_duplicates(rng.normal(size=(150, 6))),
     "collinear": lambda rng: (
         rng.normal(size=(120, 1)) + 0.02 * rng.normal(size=(120, 30)).cumsum(axis=1)
@@ -43,6 +52,7 @@ DESIGNS = {
     "levels": lambda rng: np.hstack(
         [rng.normal(size=(300, 3)), indicators(rng, 300, 4), indicators(rng, 300, 2)]
     ),
+    "rare values": lambda rng: rng.lognormal(size=(800, 40)) * (rng.random((800, 40)) < RARITY),
     "many levels": lambda rng: np.hstack([rng.normal(size=(600, 3)), indicators(rng, 600, 100)]),
 }
 
@@ -75,8 +85,9 @@ def assert_optimal(family, lasso, x, y, path, rows=slice(None)):
     coefs = np.zeros((x.shape[1], len(path)))
     coefs[path.columns] = path.coefs
     assert not coefs[~usable].any()
-    x, y, slack = x[rows], y[rows], 2e-3 * path.lambdas[0]
-    for step in range(0, len(path), 1 + len(x) // 1000):
+    x, y = x[rows], y[rows]
+    for step in range(len(path) - 1, -1, -1 - len(x) // 1000):
+        slack = min(0.05 * path.lambdas[step], 2e-3 * path.lambdas[0]) * np.median(lasso.penalty)
         beta, eta = coefs[:, step], path.intercepts[step] + x @ coefs[:, step] + response.offset
         residual = plain_residual(family, y, eta, response.weights) * response.shares
         gradient, bound = (x.T @ residual)[usable], path.lambdas[step] * lasso.penalty[usable]
@@ -105,8 +116,8 @@ def test_optimality_and_the_cores_objective(family, design, dressed):
             assert abs(len(path) - len(theirs)) <= 1
 
 
-@pytest.mark.parametrize("design", ["wide", "single precision", "many levels"])
-def test_folds_walked_together_resume_and_are_optimal(family, design):
+@pytest.mark.parametrize("design", ["wide", "many columns", "many levels"])
+def test_folds_resume_and_are_optimal(family, design):
     lasso, x, y = make_lasso(family, design, dressed=True)
     lasso, folds = Lasso.with_folds(lasso.problem, lasso.penalty, Workers(), np.arange(len(x)) % 3)
     route, lambdas = NewtonRoute(lasso, folds), AutoLambdas.down_to(0.03, 40)
@@ -126,42 +137,85 @@ def test_a_distant_lambda_is_reached_in_one_leap(family):
     assert_optimal(family, lasso, x, y, route.path(route.largest_lambda * np.array([1, 1e-4])))
 
 
-def test_compiled_scores_equal_numpys(core_family):
-    response = make_lasso(core_family, "plain", dressed=True)[0].problem.response
-    rng, family = np.random.default_rng(0), FAMILIES[core_family]
-    eta, weights = (
-        rng.normal(size=(4, 200)) * [[0.1], [1], [5], [25]],
-        rng.integers(0, 3, (4, 200)) / 200,
-    )
-    for quick, plain in zip(
-        family.quick_score(response, eta, weights),
-        family.score(response, eta, weights),
-        strict=True,
-    ):
-        assert_allclose(quick, plain, rtol=1e-11, atol=1e-13)
+@pytest.mark.parametrize("design", ["plain", "wide"])
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_the_penalties_unit_changes_nothing(core_family, design, unit):
+    lasso, lambdas = make_lasso(core_family, design, dressed=True)[0], AutoLambdas.down_to(0.02, 40)
+    usual = NewtonRoute(lasso).path(lambdas)
+    scaled = NewtonRoute(lasso.with_penalty(lasso.penalty * unit)).path(lambdas)
+    assert_allclose(scaled.lambdas * unit, usual.lambdas, rtol=1e-9)
+    assert_allclose(scaled.coefs, usual.coefs, atol=1e-6)
 
 
-def test_sparse_columns_give_the_dense_products():
-    design = make_lasso("gaussian", "many levels", dressed=False)[0].problem.design
-    sparse, dense, rng = (
-        columns.MostlySparse.of(design),
-        columns.Columns(design),
-        np.random.default_rng(0),
+@pytest.mark.parametrize(("level", "slope"), [(0, 0.01), (12, 3e-3), (16, 1.0), (28, 1e-5)])
+def test_counts_of_any_size_meet_each_lambdas_conditions(level, slope):
+    rng = np.random.default_rng(level)
+    x = rng.normal(size=(3000, 25))
+    x = (x - x.mean(axis=0)) / x.std(axis=0)
+    y = 1.0 * rng.poisson(np.exp(level + slope * x[:, :3].sum(axis=1)))
+    problem = Problem(Design.of(x), Response(y, np.ones(3000), np.zeros(3000)), FAMILIES["poisson"])
+    lasso = Lasso.of(problem, np.ones(25), Workers())
+    path = NewtonRoute(lasso).path(replace(AutoLambdas.down_to(1e-4, 100), ends_early=False))
+    assert (len(path), path.stopped) == (100, None)
+    assert_optimal("poisson", lasso, x, y, path)
+
+
+@numba.njit
+def compiled_information(loss, eta, x, diagonal, coupled):
+    losses.curvature(loss, eta, diagonal)
+    losses.couple(loss, x, coupled)
+
+
+def test_compiled_information_equals_numpys(family):
+    lasso, x, _ = make_lasso(family, "plain", dressed=True)
+    response, own, rng = lasso.problem.response, lasso.problem.family, np.random.default_rng(0)
+    eta, weights = rng.normal(0, 3, 200), rng.integers(0, 3, 200) / 200
+    expected = own.information(response, eta, weights)
+    coupling = expected.coupling(x[None, :, 0])[0] if expected.coupling else np.zeros(0)
+    diagonal, coupled = np.zeros(200), 0 * coupling
+    compiled_information(own.loss(response, weights), eta, x[:, 0].copy(), diagonal, coupled)
+    assert_allclose(diagonal, expected.diagonal, rtol=1e-11)
+    assert_allclose(coupled, coupling, rtol=1e-9, atol=1e-13)
+
+
+@pytest.mark.parametrize("ties", ["breslow", "efron"])
+@pytest.mark.parametrize("wild", [0, 1e7])
+def test_cox_deviances_leave_out_rows_and_survive_a_wild_one(ties, wild):
+    rng, family = np.random.default_rng(0), relgam.Cox(ties)
+    time, eta = 1.0 * rng.integers(1, 9, 60), rng.normal(size=(1, 60))
+    time[0], eta[0, 0] = 0.5, wild  # it leaves before any event, so it cannot matter
+    response = Response(1.0 * (np.arange(60) % 4 > 0), rng.uniform(1, 2, 60), np.zeros(60), time)
+    kept = np.flatnonzero(np.arange(60) % 5 < 4)
+    total = family.measures()["deviance"].total(response, np.arange(4, 60, 5), lambda _: eta.T)
+    whole, training = (
+        family.score(response.take(rows), eta[:, rows], response.weights[None, rows])[0]
+        for rows in (np.arange(1, 60), kept[1:])
     )
-    rows, own = slice(100, 500), np.arange(1, 103, 2)
-    coefs, values = rng.normal(size=(3, 104)), rng.random((3, 400))
-    assert_allclose(sparse.links(coefs, rows), dense.links(coefs, rows), atol=1e-10)
-    assert_allclose(sparse.products(values, rows), dense.products(values, rows), atol=1e-10)
-    for found, expected in zip(
-        *(c.moments(own, values[0], rows) for c in (sparse, dense)), strict=True
-    ):
-        assert_allclose(found, expected, atol=1e-10)
+    assert_allclose(total, whole - training, rtol=1e-10)
+
+
+def test_a_model_of_sparse_and_dense_columns_has_numpys_matrix(family):
+    lasso, x, _ = make_lasso(family, "rare values", dressed=False)
+    lasso, columns = replace(lasso, products=None), Columns.of(lasso.problem.design)
+    assert 8 <= columns.is_sparse[:-1].sum() <= 16
+    walk = walks.RowsWalk(columns, lasso, None, None)
+    start = walk.path(np.array([walk.largest_lambda]), ends_early=False)
+    model, problem = walk._model, lasso.problem
+    size, response = model.counts[0]["size"] - 1, problem.response
+    information = problem.family.information(
+        response, response.eta(start.link(problem.design))[0], response.shares
+    )
+    own = x[:, model.columns[:size]]
+    own = own - np.average(own, axis=0, weights=information.diagonal)
+    tied = information.coupling(own.T) if information.coupling else 0 * own.T
+    expected = own.T * information.diagonal @ own - tied @ tied.T
+    assert_allclose(model.matrix[:size, :size], expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("lambda_", [None, [0]])
 def test_wide_data_never_gets_a_matrix_of_all_columns(family, lambda_, monkeypatch):
-    sizes, of = [], objective.Curvature.of
-    monkeypatch.setattr(objective.Curvature, "of", lambda *a: sizes.append(len(a[1])) or of(*a))
+    sizes, with_room = [], Quadratic.with_room
+    monkeypatch.setattr(Quadratic, "with_room", lambda room: sizes.append(room) or with_room(room))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", relgam.RGAMWarning)
         fit = make_case(family, n=40, p=1500).rgam(solver="newton", lambda_=lambda_)
@@ -171,31 +225,71 @@ def test_wide_data_never_gets_a_matrix_of_all_columns(family, lambda_, monkeypat
 
 @pytest.mark.parametrize("lambda_", [None, [0]])
 def test_separation_and_a_huge_count_end_soundly(lambda_, monkeypatch):
-    case, calls, evaluate = make_case("poisson", n=2000), [], objective.RowsObjective.evaluate
-    monkeypatch.setattr(
-        objective.RowsObjective, "evaluate", lambda *a: calls.append(1) or evaluate(*a)
-    )
+    monkeypatch.setattr(walks, "MOST_TRIES", 80)  # beyond which there would be a warning
+    case = make_case("poisson", n=2000)
     separated = case.rgam(y=case.x[:, 0] > 0, family="binomial", solver="newton", lambda_=lambda_)
     assert (separated.predict(case.x, 0, "class") == (case.x[:, 0] > 0)).mean() > 0.995
     case.y[0], case.x[0, 2] = 1e8, 40
     fit = case.rgam(solver="newton", lambda_=lambda_)
     assert fit.predict(case.x[:1], 0, "response") == pytest.approx(1e8, rel=0.02)
-    assert len(calls) < 3000
 
 
-def test_ctrl_c_is_answered_between_lambdas(monkeypatch):
-    calls, evaluate = [], objective.RowsObjective.evaluate
+def test_a_long_path_pauses_for_ctrl_c(monkeypatch):
+    lasso, seen, follow = make_lasso("binomial", "tall", dressed=False)[0], [], walks.follow
 
-    def interrupting(*arguments):
-        calls.append(1)
-        if len(calls) == 10:
+    def interrupting(loss, own, *state):
+        follow(loss, own, *state)
+        seen.append(own.progress[0].copy())
+        if len(own.lambdas):
             _thread.interrupt_main()
-        return evaluate(*arguments)
 
-    monkeypatch.setattr(objective.RowsObjective, "evaluate", interrupting)
+    monkeypatch.setattr(walks, "TOLERANCE", 1e-18)  # so that every lambda is checked
+    monkeypatch.setattr(walks, "follow", interrupting)
     with pytest.raises(KeyboardInterrupt):
-        make_case("binomial").rgam(solver="newton")
-    assert len(calls) <= 11
+        NewtonRoute(lasso).path(np.geomspace(0.1, 1e-4, 2000))
+    assert seen[-1]["solved"] < 1000
+    assert seen[-1]["work"] < 1.1 * course.WORK_BETWEEN_PAUSES
+
+
+def test_a_stuck_step_1_is_reported_on_all_rows_and_in_folds(monkeypatch):
+    monkeypatch.setattr(walks, "MOST_TRIES", 0)
+    with pytest.warns(relgam.RGAMWarning) as heard:
+        make_case("binomial").cv(solver="newton")
+    texts = " ".join(str(warning.message) for warning in heard)
+    assert "Step 1's lasso stopped early, because it did not converge" in texts
+    assert re.search(r"Step 1's lasso stopped early in \d+ folds", texts)
+
+
+def test_a_theta_that_has_not_settled_is_reported(monkeypatch):
+    case = make_case("negative_binomial", n=600)
+    case.cv(family="negative_binomial")  # in silence
+    monkeypatch.setattr(nuisance, "USUALLY", (1, 0.02))
+    with pytest.warns(relgam.RGAMWarning, match="theta had not settled") as heard:
+        case.cv(family="negative_binomial")
+    assert len(heard) == 2  # on all rows, and in folds
+
+
+def test_small_folds_run_on_threads_and_beside_the_cores_path(monkeypatch):
+    folding, fit_each, score_fold = threading.Event(), search.fit_each, search.score_fold
+    case, waited = make_case("binomial", n=500), []
+
+    def waiting(*arguments):
+        waited.append(folding.wait(60 * core.is_installed()))
+        return fit_each(*arguments)
+
+    def noting(*arguments):
+        assert threading.current_thread() is not threading.main_thread()
+        folding.set()
+        return score_fold(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(search, "fit_each", waiting)
+        patch.setattr(search, "score_fold", noting)
+        beside = case.cv(parallel=2)
+    assert waited == [core.is_installed()]
+    for wrong in (None, np.geomspace(9, 1, 100)):  # lambdas that were not foreseen, or not rightly
+        monkeypatch.setattr(search, "foreseen_lambdas", lambda *_, wrong=wrong: wrong)
+        assert_allclose(case.cv(parallel=2).cvm, beside.cvm, rtol=1e-7)
 
 
 @pytest.mark.parametrize(("family", "n", "p"), [("poisson", 20_000, 5), ("cox", 900, 70)])

@@ -25,7 +25,7 @@ import relgam
 from relgam import RGAMRegressor
 from relgam.lasso.glmnet import core
 from relgam.runtime import progress
-from relgam.tuning import all_rows, folds, search
+from relgam.tuning import folds, search
 
 
 @pytest.fixture(autouse=True)
@@ -48,19 +48,6 @@ def test_reductions_give_the_same_bits_on_any_number_of_threads(n, p):
 def test_folds_started_beside_the_cores_path_give_the_same_bits(monkeypatch):
     case = make_case("binomial", n=1500, p=15)
     alone = case.cv(parallel=False, keep=True)
-    started, step1, step3 = threading.Event(), all_rows.fit_linear_lasso, all_rows.fit_final_lasso
-
-    def noting(*arguments, is_kept=True):
-        if not is_kept:
-            started.set()
-        return step1(*arguments, is_kept=is_kept)
-
-    def waiting(*arguments):
-        assert started.wait(30)
-        return step3(*arguments)
-
-    monkeypatch.setattr(all_rows, "fit_linear_lasso", noting)
-    monkeypatch.setattr(all_rows, "fit_final_lasso", waiting)
     assert_same_results(case.cv(parallel=2, keep=True), alone)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from relgam.additive.algebra import backward, eliminate, forward, normalise
 from relgam.additive.layout import NONE, Layout, Part, add, dot, project, room_for_sums, total_of
-from relgam.families.score_kernels import exp, log
+from relgam.families.elementary import exp, log
 from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.jit import inner, outer
 from relgam.runtime.references import by_reference

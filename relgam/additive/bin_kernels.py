@@ -3,7 +3,7 @@
 import numpy as np
 
 from relgam.runtime.arrays import Array, Floats, Ints
-from relgam.runtime.jit import compiled
+from relgam.runtime.jit import compiled, helper
 
 SAME = 1e-12  # values closer than this many sds are one value
 WIDTH_SHARE, SQUEEZE = 0.25, 6.0
@@ -49,7 +49,7 @@ def place_edges(
         counts[j] = count + 1
 
 
-@compiled
+@helper
 def _squeezed(z: float) -> float:
     """So that a wild value does not take all the width."""
     return z / (1 + abs(z) / SQUEEZE)

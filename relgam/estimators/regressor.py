@@ -55,13 +55,18 @@ class RGAMRegressor(RegressorMixin, RGAMEstimator):
         return self._predict(X, type, offset)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
-        """The share of deviance explained: R², or with a log link D², as in `PoissonRegressor`."""
+        """The share of deviance explained: R², or with a log link D², as in `PoissonRegressor`.
+
+        The null model has the offset too, so the score is what the features add to it.
+        """
         link, family = self.predict(X, offset=offset, type="link"), self.fit_._state.training.family
-        if family.is_quadratic:
+        if family.is_quadratic and offset is None:
             return float(r2_score(y, link, sample_weight=sample_weight))
+        known = vectors.read_each_or_all(0.0 if offset is None else offset, "offset", len(link))
         weights = vectors.read_weights(sample_weight, "sample_weight", len(link))
-        response = Response(family.read(vectors.read_outcome(y, len(link))).y, weights, 0 * link)
+        response = Response(family.read(vectors.read_outcome(y, len(link))).y, weights, known)
         if family.flaw(response):
             return float("nan")  # there is no deviance to explain
-        ours, null = family.deviance(response, np.column_stack([link, family.null_link(response)]))
+        links = np.column_stack([link - known, family.null_link(response)])
+        ours, null = family.deviance(response, links)
         return float(1 - ours / null)

@@ -15,7 +15,7 @@ import numpy as np
 
 from relgam.families.measures import MeanLoss, Measure
 from relgam.families.response import OutcomeColumn, Response
-from relgam.runtime.arrays import Array, Floats, Ints
+from relgam.runtime.arrays import Array, Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from relgam.families.losses import Loss
@@ -70,6 +70,9 @@ class Family(ABC):
     def flaw(self, response: Response) -> str | None:
         """Why no model can be fitted to these rows, if that is so."""
 
+    def flaw_among(self, response: Response, rows: Bools) -> str | None:
+        return self.flaw(response.take(rows))
+
     @abstractmethod
     def mean(self, eta: Floats) -> Floats:
         """The inverse link."""
@@ -82,15 +85,9 @@ class Family(ABC):
     def score(self, response: Response, eta: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Each model's deviance, and its log-likelihood's gradient in eta, with its own weights."""
 
-    def quick_score(
-        self, response: Response, eta: Floats, weights: Floats
-    ) -> tuple[Floats, Floats]:
-        """``score`` for the Newton route's inner loop, where eta may have single precision."""
-        return self.score(response, eta.astype(np.float64, copy=False), weights)
-
     @abstractmethod
     def loss(self, response: Response, weights: Floats) -> Loss:
-        """``score`` for compiled code."""
+        """``score`` and ``information`` for compiled code."""
 
     @abstractmethod
     def information(self, response: Response, eta: Floats, weights: Floats) -> Information:

@@ -76,15 +76,6 @@ class Binomial(RowFamily):
         deviance *= 2
         return deviance, gradient
 
-    def quick_score(
-        self, response: Response, eta: Floats, weights: Floats
-    ) -> tuple[Floats, Floats]:
-        from relgam.families import score_kernels
-
-        found = np.empty(len(eta)), np.empty_like(eta)
-        score_kernels.binomial(response.y, eta, weights, *found)
-        return found
-
     def loss(self, response: Response, weights: Floats) -> Loss:
         from relgam.families.losses import BinomialLoss
 

@@ -12,7 +12,7 @@ from relgam.families.base import Family, Information, Outcome
 from relgam.families.measures import Measure, PartialLikelihoodLoss, RankScore
 from relgam.families.partial_likelihood import Breslow, Efron, Risks
 from relgam.families.response import OutcomeColumn, Response
-from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, spans
+from relgam.runtime.arrays import Array, Bools, Floats, writable
 from relgam.runtime.errors import counted, listing, quoted
 
 if TYPE_CHECKING:
@@ -87,11 +87,16 @@ class Cox(Family):
         return Outcome(status_column.numbers, time=time, start=start)
 
     def flaw(self, response: Response) -> str | None:
-        if not response.y.any():
+        return self.flaw_among(response, np.ones(len(response.y), bool))
+
+    def flaw_among(self, response: Response, rows: Bools) -> str | None:
+        """From the risk sets of all the rows, which are already sorted."""
+        if not response.y[rows].any():
             return "y has no events"
-        if response.risk_sets.rows_at_risk().max() < FEWEST_AT_RISK:
+        at_risk, events = response.risk_sets.counts(rows)
+        if at_risk.max() < FEWEST_AT_RISK:
             return f"y has fewer than {FEWEST_AT_RISK} rows at risk at its first event"
-        return None if _has_pairs(response) else "y has no row that outlives an event"
+        return None if (at_risk > events).any() else "y has no row that outlives an event"
 
     def balanced(self, response: Response) -> Array:
         return response.y
@@ -107,14 +112,12 @@ class Cox(Family):
         return TIES[self.ties](response.risk_sets, Risks(eta), weights)
 
     def _deviances(self, response: Response, eta: Floats, weightings: Floats) -> Floats:
-        quick = [self._by_kernel(response, eta, weights[None], False) for weights in weightings]
-        if all(quick):
-            return np.array([own[0] for own in quick if own])
+        from relgam.families.cox_loss import CoxLoss, write_deviances
+
         found = np.empty((len(weightings), len(eta)))
-        for block in spans(len(eta), BLOCK_CELLS // 4 // eta.shape[1]):
-            risks = Risks(eta[block])
-            for weights, out in zip(weightings, found, strict=True):
-                out[block] = TIES[self.ties](response.risk_sets, risks, weights[None]).deviance()
+        for weights, out in zip(weightings, found, strict=True):
+            loss = CoxLoss.of(response.risk_sets, writable(weights), self.ties == "efron")
+            write_deviances(loss, writable(eta), out)
         return found
 
     def deviance(self, response: Response, link: Floats) -> Floats:
@@ -126,24 +129,6 @@ class Cox(Family):
         return likelihood.deviance(), np.subtract(
             likelihood.weighted_status, expected, out=expected
         )
-
-    def quick_score(
-        self, response: Response, eta: Floats, weights: Floats
-    ) -> tuple[Floats, Floats]:
-        return self._by_kernel(response, eta, weights, True) or super().quick_score(
-            response, eta, weights
-        )
-
-    def _by_kernel(
-        self, response: Response, eta: Floats, weights: Floats, wants_gradient: bool
-    ) -> tuple[Floats, Floats] | None:
-        from relgam.families import score_kernels
-
-        if self.likelihood is None or response.start is not None or response.stratum is not None:
-            return None
-        found = np.empty(len(eta)), np.empty_like(eta[: len(eta) * wants_gradient])
-        score_kernels.breslow(response.y, response.risk_sets.leave, eta, weights, *found)
-        return None if np.isnan(found[0]).any() else found
 
     def loss(self, response: Response, weights: Floats) -> Loss:
         from relgam.families.cox_loss import CoxLoss
@@ -213,8 +198,8 @@ def _check_status(time: Floats, status: Floats) -> None:
 
 
 def _has_pairs(response: Response) -> bool:
-    sets = response.risk_sets
-    return bool((sets.rows_at_risk() > np.bincount(sets.time_of_event)).any())
+    at_risk, events = response.risk_sets.counts(np.ones(len(response.y), bool))
+    return bool((at_risk > events).any())
 
 
 def _concordance(response: Response, link: Floats) -> Floats:

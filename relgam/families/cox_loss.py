@@ -4,105 +4,136 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relgam.families.risk_kernels import at_risk, at_risk_by_tree, lived, lived_by_tree
+from relgam.families.elementary import LARGEST_EXPONENT, exp, log
+from relgam.families.risk_kernels import Timeline, sum_at_risk, sum_lived
 from relgam.families.risk_sets import RiskSets
-from relgam.families.score_kernels import LARGEST_EXPONENT, exp, log
 from relgam.runtime.arrays import Floats, Ints
-from relgam.runtime.jit import inner
+from relgam.runtime.jit import inner, outer
 
 TINY = 1e-300
+MEDIAN_STEPS = 30
 
 
 class CoxLoss(NamedTuple):
     """It has room to work in, so each thread needs its own."""
 
+    line: Timeline
     weights: Floats
     events: Floats  # each row's weight, if it is an event
     events_at: Floats  # their sum at each time
-    enter: Ints
-    leave: Ints
-    stratum: Ints
-    has_late_entry: bool
     # Efron's rule: the times with tied events, and where each one's run of event_rows lies.
     tied_times: Ints
     bounds: Ints
     event_rows: Ints
-    risk: Floats  # (1, rows)
-    hazard: Floats  # likewise
-    at_risk: Floats  # (1, times)
-    steps: Floats  # likewise
+    # Of each row.
+    risk: Floats
+    spare: Floats
+    # At each time.
+    at_risk: Floats
+    steps: Floats
+    spared: Floats  # the part of the step that Efron's rule spares a tied event
 
     @classmethod
     def of(cls, sets: RiskSets, weights: Floats, is_efron: bool) -> "CoxLoss":
-        ties = np.bincount(sets.time_of_event)
+        times, of_events = len(sets.times), weights[sets.event_rows]
+        counted = np.flatnonzero(of_events) if is_efron else np.arange(0)
+        ties = np.bincount(sets.time_of_event[counted], minlength=times * is_efron)
         return cls(
-            weights=weights,
-            events=weights * sets.status,
-            events_at=sets.by_time(weights[None, sets.event_rows])[0],
-            enter=sets.enter,
-            leave=sets.leave,
-            stratum=sets.stratum,
-            has_late_entry=sets.has_late_entry,
-            tied_times=np.flatnonzero((ties > 1) & is_efron),
-            bounds=np.append(0, ties.cumsum()),
-            event_rows=sets.event_rows,
-            risk=np.zeros((1, len(weights))),
-            hazard=np.zeros((1, len(weights))),
-            at_risk=np.zeros((1, len(ties))),
-            steps=np.zeros((1, len(ties))),
+            Timeline.of(sets),
+            weights,
+            weights * sets.status,
+            np.bincount(sets.time_of_event, of_events, times).astype(np.float64),
+            np.flatnonzero(ties > 1),
+            np.append(0, ties.cumsum()),
+            sets.event_rows[counted],
+            *np.empty((2, len(weights))),
+            *np.empty((3, times)),
         )
 
     def score(self, eta: Floats, gradient: Floats) -> float:
-        weights, events, events_at = self.weights, self.events, self.events_at
-        risk, hazard, sums, steps = self.risk[0], self.hazard[0], self.at_risk[0], self.steps[0]
-        centre = total = 0.0
+        events, risk = self.events, self.risk
+        deviance = _breslow(self, eta) + _apply_efron(self)
+        sum_lived(self.line, self.steps, gradient)
+        for t in self.tied_times:
+            for k in range(self.bounds[t], self.bounds[t + 1]):
+                gradient[self.event_rows[k]] -= self.spared[t]
         for i in range(len(eta)):
-            centre += eta[i]
-        centre /= len(eta)
+            gradient[i] = events[i] - risk[i] * gradient[i]
+        return deviance
+
+    def curvature(self, eta: Floats, out: Floats) -> None:
+        """By Breslow's rule, which is near enough to Efron's to steer by."""
+        _breslow(self, eta)
+        sum_lived(self.line, self.steps, out)
         for i in range(len(eta)):
-            own = min(max(eta[i] - centre, -LARGEST_EXPONENT), LARGEST_EXPONENT)
-            risk[i] = weights[i] * exp(own)
-            total -= events[i] * own
-            gradient[i], hazard[i] = events[i], 0.0
-        for t in range(len(sums)):
-            sums[t] = 0.0
-        if self.has_late_entry:
-            at_risk_by_tree(self.risk, self.enter, self.leave, self.stratum, self.at_risk)
-        else:
-            at_risk(self.risk, self.enter, self.leave, self.stratum, self.at_risk)
-        for t in range(len(sums)):
-            steps[t] = events_at[t] / (sums[t] + TINY)
-            total -= events_at[t] * log(steps[t] + TINY)
-        total += _apply_efron(self, gradient)
-        if self.has_late_entry:
-            lived_by_tree(self.steps, self.enter, self.leave, self.stratum, self.hazard)
-        else:
-            lived(self.steps, self.enter, self.leave, self.stratum, self.hazard)
-        for i in range(len(eta)):
-            gradient[i] -= risk[i] * hazard[i]
-        return 2 * total
+            out[i] *= self.risk[i]
+        for t in range(len(self.steps)):
+            self.steps[t] = np.sqrt(self.events_at[t]) / self.at_risk[t]
+
+    def couple(self, x: Floats, out: Floats) -> None:
+        risk, weighted, scales = self.risk, self.spare, self.steps
+        for i in range(len(x)):
+            weighted[i] = x[i] * risk[i]
+        sum_at_risk(self.line, weighted, out)
+        for t in range(len(out)):
+            out[t] *= scales[t]
+
+
+@outer
+def write_deviances(loss: CoxLoss, etas: Floats, out: Floats) -> None:
+    for k in range(len(out)):
+        out[k] = _breslow(loss, etas[k]) + _apply_efron(loss)
 
 
 @inner
-def _apply_efron(loss: CoxLoss, gradient: Floats) -> float:
-    """Correct Breslow's steps and gradient at tied times; returns the change in -log-likelihood."""
-    risk, change = loss.risk[0], 0.0
+def _breslow(loss: CoxLoss, eta: Floats) -> float:
+    """Write the risks, their sums and the hazard's steps, and return the deviance."""
+    weights, events, events_at, risk = loss.weights, loss.events, loss.events_at, loss.risk
+    centre, total, at_risk, steps = _centre(weights, eta), 0.0, loss.at_risk, loss.steps
+    for i in range(len(eta)):
+        own = eta[i] - centre
+        own = own if own < LARGEST_EXPONENT else LARGEST_EXPONENT
+        own = own if own > -LARGEST_EXPONENT else -LARGEST_EXPONENT
+        risk[i] = weights[i] * exp(own)
+        total -= events[i] * own
+    sum_at_risk(loss.line, risk, at_risk)
+    for t in range(len(steps)):
+        at_risk[t] += TINY
+        steps[t] = events_at[t] / at_risk[t]
+        total -= events_at[t] * log(steps[t] + TINY)
+    return 2 * total
+
+
+@inner
+def _centre(weights: Floats, eta: Floats) -> float:
+    """0 if that is safe, or else nearly the median, so that only wild rows are clipped."""
+    centre, wild = 0.0, 0
+    for i in range(len(eta)):
+        wild += abs(eta[i]) > LARGEST_EXPONENT / 3
+    for _ in range(MEDIAN_STEPS if wild else 0):
+        above = below = 0.0
+        for i in range(len(eta)):
+            nearness = weights[i] / (1 + abs(eta[i] - centre))
+            above, below = above + nearness * eta[i], below + nearness
+        centre = above / (below + TINY)
+    return centre
+
+
+@inner
+def _apply_efron(loss: CoxLoss) -> float:
+    """Correct Breslow's steps at tied times, and return the change in the deviance."""
+    change = 0.0
     for t in loss.tied_times:
-        rows, whole = (
-            loss.event_rows[loss.bounds[t] : loss.bounds[t + 1]],
-            loss.at_risk[0, t] + TINY,
-        )
-        each, tied = loss.events_at[t] / len(rows), 0.0
-        for i in rows:
-            tied += risk[i]
+        first, count = loss.bounds[t], loss.bounds[t + 1] - loss.bounds[t]
+        whole, each, tied = loss.at_risk[t], loss.events_at[t] / count, 0.0
+        for k in range(count):
+            tied += loss.risk[loss.event_rows[first + k]]
         step = spared = 0.0
-        for k in range(len(rows)):
-            gone = k / len(rows)
+        for k in range(count):
+            gone = k / count
             left = whole - gone * tied
             change += each * log(left / (whole * (1 - gone)))
             step += each / left
             spared += each * gone / left
-        loss.steps[0, t] = step
-        for i in rows:
-            gradient[i] += risk[i] * spared
-    return change
+        loss.steps[t], loss.spared[t] = step, spared
+    return 2 * change

@@ -10,10 +10,12 @@ import numpy as np
 
 from relgam.families.base import Outcome, RowFamily
 from relgam.families.response import OutcomeColumn, Response
-from relgam.runtime.arrays import Floats
+from relgam.runtime.arrays import Bools, Floats
 
 if TYPE_CHECKING:
     from relgam.families.losses import Loss
+
+FEW_ROWS = 64  # usually enough to show that y varies
 
 
 class Gaussian(RowFamily):
@@ -29,10 +31,16 @@ class Gaussian(RowFamily):
         return Outcome(self.single_column(columns).as_numbers("y", alternative))
 
     def flaw(self, response: Response) -> str | None:
-        rounding = 1e-14 * max(np.abs(response.y).max(), np.abs(response.offset).max(), 1e-130)
+        rounding = 1e-14 * max(response.largest_value, 1e-130)
         if np.ptp(response.y - response.offset) > rounding:
             return None
         return "y minus offset is constant" if response.offset.any() else "y is constant"
+
+    def flaw_among(self, response: Response, rows: Bools) -> str | None:
+        some = (response.y[:FEW_ROWS] - response.offset[:FEW_ROWS])[rows[:FEW_ROWS]]
+        if len(some) and some.max() - some.min() > 1e-14 * response.largest_value + 1e-140:
+            return None
+        return super().flaw_among(response, rows)
 
     def check_offset(self, offset: Floats) -> None:
         """Any offset will do: it is subtracted from y."""

@@ -1,32 +1,52 @@
-"""Each family's loss in the form that compiled code calls: its data, with one loop as a method.
+"""Each family's loss in the form that compiled code calls: its data, with its loops as methods.
 
-``score`` returns the deviance at eta, and writes the log-likelihood's gradient in eta. Each equals
-its family's NumPy version.
+Kernels call the functions of the same names, and are compiled once for each class of loss. Each
+loop equals its family's NumPy version.
 """
 
 from typing import Any, NamedTuple, Protocol
 
 from numba.extending import overload
 
-from relgam.families.score_kernels import LARGEST_EXPONENT, exp, log
+from relgam.families.elementary import LARGEST_EXPONENT, exp, log
 from relgam.runtime.arrays import Floats
-from relgam.runtime.jit import inner
+from relgam.runtime.jit import CALLEE_OPTIONS, inlined, inner
 
 
 class Loss(Protocol):
     def score(self, eta: Floats, gradient: Floats) -> float: ...
 
+    def curvature(self, eta: Floats, out: Floats) -> None: ...
+
 
 def score(loss: Loss, eta: Floats, gradient: Floats) -> float:
-    """Kernels call this, and are compiled once for each class of loss."""
+    """Return the deviance at eta, and write the log-likelihood's gradient in eta."""
     return loss.score(eta, gradient)
 
 
-# Not inlined: numba would then prune the caller, and drop its stores to arrays held by reference.
-@overload(score, jit_options={"_nrt": False})
-def _score_by_class(loss, eta, gradient) -> Any:  # type: ignore[no-untyped-def]
-    method = inner(loss.instance_class.score)
-    return lambda loss, eta, gradient: method(loss, eta, gradient)
+def curvature(loss: Loss, eta: Floats, out: Floats) -> None:
+    """Write the diagonal of ``Information``."""
+    loss.curvature(eta, out)
+
+
+def couple(loss: Any, x: Floats, out: Floats) -> None:
+    """After ``curvature``, write one column's coupling. Only a loss that ties its rows has any."""
+    loss.couple(x, out)
+
+
+def _by_class(function: Any) -> None:
+    def implement(loss, values, out) -> Any:  # type: ignore[no-untyped-def]
+        if not hasattr(loss.instance_class, function.__name__):
+            return lambda loss, values, out: None
+        method = inner(getattr(loss.instance_class, function.__name__))
+        return lambda loss, values, out: method(loss, values, out)
+
+    # Not inlined: numba would then prune the caller, and drop its stores to arrays by reference.
+    overload(function, jit_options=CALLEE_OPTIONS)(implement)
+
+
+for _function in (score, curvature, couple):
+    _by_class(_function)
 
 
 class GaussianLoss(NamedTuple):
@@ -41,6 +61,10 @@ class GaussianLoss(NamedTuple):
             total += weights[i] * residual * residual
         return total
 
+    def curvature(self, eta: Floats, out: Floats) -> None:
+        for i in range(len(eta)):
+            out[i] = self.weights[i]
+
 
 class BinomialLoss(NamedTuple):
     y: Floats
@@ -54,6 +78,11 @@ class BinomialLoss(NamedTuple):
             total += weights[i] * log(1 + odds_against)
             gradient[i] = weights[i] * sign * odds_against / (1 + odds_against)
         return 2 * total
+
+    def curvature(self, eta: Floats, out: Floats) -> None:
+        for i in range(len(eta)):
+            odds = exp(-abs(eta[i]))
+            out[i] = self.weights[i] * odds / ((1 + odds) * (1 + odds))
 
 
 class PoissonLoss(NamedTuple):
@@ -70,6 +99,10 @@ class PoissonLoss(NamedTuple):
             gradient[i] = weights[i] * residual
         return 2 * total
 
+    def curvature(self, eta: Floats, out: Floats) -> None:
+        for i in range(len(eta)):
+            out[i] = self.weights[i] * exp(eta[i])
+
 
 class GammaLoss(NamedTuple):
     log_y: Floats
@@ -82,6 +115,10 @@ class GammaLoss(NamedTuple):
             total += weights[i] * abs(excess - (log_y[i] - eta[i]))
             gradient[i] = weights[i] * excess
         return 2 * total
+
+    def curvature(self, eta: Floats, out: Floats) -> None:
+        for i in range(len(eta)):
+            out[i] = self.weights[i] * exp(self.log_y[i] - eta[i])
 
 
 class TweedieLoss(NamedTuple):
@@ -100,6 +137,12 @@ class TweedieLoss(NamedTuple):
             gradient[i] = weights[i] * (pull - push)
         return 2 * total
 
+    def curvature(self, eta: Floats, out: Floats) -> None:
+        low, high = self.power - 1, 2 - self.power
+        for i in range(len(eta)):
+            own = low * self.y[i] * exp(-low * eta[i]) + high * exp(high * eta[i])
+            out[i] = self.weights[i] * own
+
 
 class NegativeBinomialLoss(NamedTuple):
     y: Floats
@@ -116,8 +159,15 @@ class NegativeBinomialLoss(NamedTuple):
             gradient[i] = weights[i] * theta * (y[i] - mean) / (mean + theta)
         return 2 * total
 
+    def curvature(self, eta: Floats, out: Floats) -> None:
+        for i in range(len(eta)):
+            mean = exp(eta[i])
+            per_sum = 1 / (mean + self.theta)
+            own = self.theta * per_sum * (mean * per_sum) * (self.y[i] + self.theta)
+            out[i] = self.weights[i] * own
 
-@inner
+
+@inlined
 def _log1p(x: float) -> float:
     """Of x ≥ 0. A large theta multiplies it, so a small x must keep its digits."""
     return x * (1 - x * (1 / 2 - x * (1 / 3 - x / 4))) if x < 1e-3 else log(1 + x)

@@ -1,6 +1,6 @@
 """The outcome, before and after a family has checked it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -63,11 +63,10 @@ class Response:
     weight_type: str | None = None  # None if nothing tells
 
     def take(self, rows: Array | slice) -> "Response":
-        columns = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        taken: dict[str, Any] = {
-            name: column[rows] for name, column in columns.items() if isinstance(column, np.ndarray)
-        }
-        return replace(self, **taken)
+        if isinstance(rows, np.ndarray) and rows.dtype == bool:
+            rows = rows.nonzero()[0]  # once, not for each column
+        columns: list[Any] = [getattr(self, name) for name in self.__dataclass_fields__]
+        return Response(*[own[rows] if isinstance(own, np.ndarray) else own for own in columns])
 
     def eta(self, link: Floats) -> Floats:
         """A (rows, lambdas) link as a (lambdas, rows) array, with the offset."""
@@ -77,6 +76,11 @@ class Response:
     def log_y(self) -> Floats:
         """0 where y is."""
         return np.log(np.where(self.y > 0, self.y, 1.0))
+
+    @cached_property
+    def largest_value(self) -> float:
+        """Of y and the offset."""
+        return float(max(np.abs(self.y).max(), np.abs(self.offset).max()))
 
     @cached_property
     def shares(self) -> Floats:

@@ -1,70 +1,87 @@
-"""Compiled sums between rows and event times. Each writes to zeros, a model to a row.
+"""Compiled sums between rows and event times.
 
 With late entry, running sums would have to subtract, and a large risk would wipe out the small
 ones. So each row's stretch of times is then cut into the nodes of a segment tree.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from relgam.runtime.arrays import Floats, Ints
-from relgam.runtime.jit import compiled
+from relgam.families.risk_sets import RiskSets
+from relgam.runtime.arrays import Array, Floats, Ints, writable
+from relgam.runtime.jit import inner, outer
 
 
-@compiled
-def at_risk(values: Floats, enter: Ints, leave: Ints, stratum: Ints, out: Floats) -> None:
+class Timeline(NamedTuple):
+    """``RiskSets`` for kernels. It has room to work in, so each thread needs its own."""
+
+    enter: Ints
+    leave: Ints
+    last_time: Array
+    goes_on: Floats
+    has_late_entry: bool
+    room: Floats
+
+    @classmethod
+    def of(cls, sets: RiskSets) -> "Timeline":
+        enter, leave, room = writable(sets.enter), writable(sets.leave), 2 * len(sets.times) + 1
+        last_time, goes_on = writable(sets.last_time), writable(sets.goes_on)
+        return cls(enter, leave, last_time, goes_on, sets.has_late_entry, np.empty(room))
+
+
+@outer
+def sum_each(line: Timeline, values: Floats, is_of_rows: bool, out: Floats) -> None:
     for k in range(len(values)):
-        for i in range(len(enter)):
-            if leave[i] > enter[i]:
-                out[k, np.uint64(leave[i] - 1)] += values[k, i]
+        if is_of_rows:
+            sum_at_risk(line, values[k], out[k])
+        else:
+            sum_lived(line, values[k], out[k])
+
+
+@inner
+def sum_at_risk(line: Timeline, of_rows: Floats, out: Floats) -> None:
+    """Over the rows at risk at each time."""
+    room, times = line.room, len(out)
+    for node in range(len(room) if line.has_late_entry else times + 1):
+        room[node] = 0.0
+    if not line.has_late_entry:
+        for i in range(len(of_rows)):
+            room[line.last_time[i]] += of_rows[i]
         later = 0.0
-        for t in range(len(stratum) - 1, -1, -1):
-            later += out[k, t]
-            out[k, t] = later
-            if t > 0 and stratum[t] != stratum[t - 1]:
-                later = 0.0
+        for t in range(times, 0, -1):
+            out[t - 1] = later = room[t] + line.goes_on[t] * later
+        return
+    for i in range(len(of_rows)):
+        left, right = line.enter[i] + times, line.leave[i] + times
+        while left < right:
+            room[left] += of_rows[i] * (left & 1)
+            room[right - 1] += of_rows[i] * (right & 1)
+            left, right = (left + 1) >> 1, right >> 1
+    for node in range(2, 2 * times):
+        room[node] += room[node >> 1]
+    for t in range(times):
+        out[t] = room[times + t]
 
 
-@compiled
-def lived(values: Floats, enter: Ints, leave: Ints, stratum: Ints, out: Floats) -> None:
-    running = np.zeros(len(stratum))
-    for k in range(len(values)):
-        total = 0.0
-        for t in range(len(stratum)):
-            total = values[k, t] + (total if t > 0 and stratum[t] == stratum[t - 1] else 0.0)
-            running[t] = total
-        for i in range(len(enter)):
-            if leave[i] > enter[i]:
-                out[k, i] = running[np.uint64(leave[i] - 1)]
-
-
-@compiled
-def at_risk_by_tree(values: Floats, enter: Ints, leave: Ints, stratum: Ints, out: Floats) -> None:
-    times = len(stratum)
-    for k in range(len(values)):
-        tree = np.zeros(2 * times)
-        for i in range(len(enter)):
-            left, right = enter[i] + times, leave[i] + times
-            while left < right:
-                tree[left] += values[k, i] * (left & 1)
-                tree[right - 1] += values[k, i] * (right & 1)
-                left, right = (left + 1) >> 1, right >> 1
-        for node in range(2, 2 * times):
-            tree[node] += tree[node >> 1]
+@inner
+def sum_lived(line: Timeline, of_times: Floats, out: Floats) -> None:
+    """For each row, over the times at which it is at risk."""
+    room, times = line.room, len(of_times)
+    if not line.has_late_entry:
+        room[0] = earlier = 0.0
         for t in range(times):
-            out[k, t] = tree[times + t]
-
-
-@compiled
-def lived_by_tree(values: Floats, enter: Ints, leave: Ints, stratum: Ints, out: Floats) -> None:
-    times = len(stratum)
-    tree = np.zeros(2 * times)
-    for k in range(len(values)):
-        for t in range(times):
-            tree[times + t] = values[k, t]
-        for node in range(times - 1, 0, -1):
-            tree[node] = tree[2 * node] + tree[2 * node + 1]
-        for i in range(len(enter)):
-            left, right = enter[i] + times, leave[i] + times
-            while left < right:
-                out[k, i] += tree[left] * (left & 1) + tree[right - 1] * (right & 1)
-                left, right = (left + 1) >> 1, right >> 1
+            room[t + 1] = earlier = of_times[t] + line.goes_on[t] * earlier
+        for i in range(len(out)):
+            out[i] = room[line.last_time[i]]
+        return
+    for t in range(times):
+        room[times + t] = of_times[t]
+    for node in range(times - 1, 0, -1):
+        room[node] = room[2 * node] + room[2 * node + 1]
+    for i in range(len(out)):
+        left, right, total = line.enter[i] + times, line.leave[i] + times, 0.0
+        while left < right:
+            total += room[left] * (left & 1) + room[right - 1] * (right & 1)
+            left, right = (left + 1) >> 1, right >> 1
+        out[i] = total

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.arrays import Array, Bools, Floats, Ints, writable
 
 
 class RiskSets:
@@ -32,12 +32,16 @@ class RiskSets:
         self.enter: Ints = np.searchsorted(keys, starts, side="right")
         self.leave: Ints = np.searchsorted(keys, ends, side="right")
         self.has_late_entry = start is not None
+        # From 1, or 0 for a row that is never at risk. Unsigned, so never counted from the end.
+        self.last_time = (self.leave * (self.leave > self.enter)).astype(np.uint64)
+        self.goes_on = np.concatenate([[0.0], np.diff(self.stratum) == 0, [0.0]])  # in one stratum
 
-    def rows_at_risk(self) -> Ints:
-        entered, left = (
-            np.bincount(e, minlength=len(self.times) + 1) for e in (self.enter, self.leave)
-        )
-        return np.cumsum(entered - left)[:-1]
+    def counts(self, rows: Bools) -> tuple[Array, Array]:
+        """How many of these rows are at risk, and how many have events, whenever any has."""
+        times = len(self.times)
+        entered, left = (np.bincount(end, rows, times + 1) for end in (self.enter, self.leave))
+        events = np.bincount(self.time_of_event, rows[self.event_rows], times)
+        return np.cumsum(entered - left)[:-1][events > 0], events[events > 0]
 
     def by_time(self, of_events: Floats) -> Floats:
         """Sums over the events at each time."""
@@ -52,18 +56,16 @@ class RiskSets:
 
     def at_risk(self, of_rows: Floats) -> Floats:
         """Sums over the rows at risk at each time."""
-        from relgam.families import risk_kernels
+        from relgam.families.risk_kernels import Timeline, sum_each
 
-        kernel = risk_kernels.at_risk_by_tree if self.has_late_entry else risk_kernels.at_risk
-        out = np.zeros((len(of_rows), len(self.times)))
-        kernel(np.ascontiguousarray(of_rows), self.enter, self.leave, self.stratum, out)
+        out = np.empty((len(of_rows), len(self.times)))
+        sum_each(Timeline.of(self), writable(of_rows), True, out)
         return out
 
     def lived_through(self, of_times: Floats) -> Floats:
         """For each row, the sum over the times at which it is at risk."""
-        from relgam.families import risk_kernels
+        from relgam.families.risk_kernels import Timeline, sum_each
 
-        kernel = risk_kernels.lived_by_tree if self.has_late_entry else risk_kernels.lived
-        out = np.zeros((len(of_times), len(self.enter)))
-        kernel(np.ascontiguousarray(of_times), self.enter, self.leave, self.stratum, out)
+        out = np.empty((len(of_times), len(self.enter)))
+        sum_each(Timeline.of(self), writable(of_times), False, out)
         return out

@@ -6,13 +6,13 @@ A symmetric matrix of bandwidth 3 is stored with ``band[i, d]`` as its entry (i,
 import numpy as np
 
 from relgam.runtime.arrays import Floats
-from relgam.runtime.jit import compiled
+from relgam.runtime.jit import helper
 
 SEARCH_STEPS = 60
 DF_TOLERANCE = 1e-5
 
 
-@compiled
+@helper
 def factor_and_trace(gram: Floats, roughness: Floats, penalty: float, factor: Floats) -> float:
     """Write L D L' to ``factor`` as (1 / D, L), and return the smoother's trace, or NaN."""
     # What earlier rows subtract from the next three, kept in registers.
@@ -44,7 +44,7 @@ def factor_and_trace(gram: Floats, roughness: Floats, penalty: float, factor: Fl
     return trace
 
 
-@compiled
+@helper
 def factor_at_df(gram: Floats, roughness: Floats, df: float, rank: int, factor: Floats) -> bool:
     """Factor the system at the penalty that gives this trace, which lies between 2 and ``rank``.
 
@@ -79,7 +79,7 @@ def factor_at_df(gram: Floats, roughness: Floats, df: float, rank: int, factor: 
     return not np.isnan(factor_and_trace(gram, roughness, np.exp(best), factor))
 
 
-@compiled
+@helper
 def solve_in_place(factor: Floats, b: Floats) -> None:
     """``b`` has three zeros after its last entry."""
     for i in range(len(factor)):

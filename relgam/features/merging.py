@@ -3,14 +3,14 @@
 import numpy as np
 
 from relgam.runtime.arrays import Floats, Ints
-from relgam.runtime.jit import compiled
+from relgam.runtime.jit import helper
 
 LOW, HIGH, WEIGHT, TOTAL = range(4)
 MOST_BINS_PER_ROW = 64
 FEWEST_POINTS = 4  # a column with fewer merged points stays linear
 
 
-@compiled
+@helper
 def merge(z: Floats, residual: Floats, shares: Floats, tol: float, group: Ints) -> Floats:
     """Pool rows with the same ``round(z / tol)``; ``group`` is scratch space as long as z.
 
@@ -39,7 +39,7 @@ def merge(z: Floats, residual: Floats, shares: Floats, tol: float, group: Ints) 
     return points
 
 
-@compiled
+@helper
 def _rank_by_counting(z: Floats, per_tol: float, first: float, bins: int, group: Ints) -> int:
     rank = np.zeros(bins, np.int64)
     for i in range(len(z)):
@@ -53,7 +53,7 @@ def _rank_by_counting(z: Floats, per_tol: float, first: float, bins: int, group:
     return count
 
 
-@compiled
+@helper
 def _rank_by_sorting(z: Floats, per_tol: float, group: Ints) -> int:
     """By merge sort, written out because numba's own takes seconds to compile."""
     n = len(z)

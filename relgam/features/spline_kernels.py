@@ -8,7 +8,7 @@ import numpy as np
 from relgam.features.banded import factor_at_df, solve_in_place
 from relgam.features.merging import FEWEST_POINTS, LOW, TOTAL, WEIGHT, merge
 from relgam.runtime.arrays import Floats, Ints
-from relgam.runtime.jit import compiled
+from relgam.runtime.jit import compiled, helper
 
 KNOT, VALUE, CURVATURE = range(3)
 DF_MARGIN = 0.01  # a trace of exactly 2, or of the rank, would take an infinite or zero penalty
@@ -61,7 +61,7 @@ def evaluate_splines(z: Floats, columns: Ints, tables: Floats, counts: Ints, out
         _evaluate(tables[j, : counts[j]], z[columns[j]], out[j])
 
 
-@compiled
+@helper
 def _evaluate(table: Floats, x: Floats, out: Floats) -> None:
     """Finds each x's piece through evenly spaced cells, which is far quicker than bisection."""
     pieces, last = _pieces(table), len(table)
@@ -83,13 +83,13 @@ def _evaluate(table: Floats, x: Floats, out: Floats) -> None:
         out[i] = pieces[row, 1] + u * (pieces[row, 2] + u * (pieces[row, 3] + u * pieces[row, 4]))
 
 
-@compiled
+@helper
 def _cell(x: float, low: float, per_unit: float, cells: int) -> int:
     position = (x - low) * per_unit
     return int(min(position, cells)) if position > 0 else 0
 
 
-@compiled
+@helper
 def _pieces(table: Floats) -> Floats:
     """Each piece's origin and four power coefficients. The two outer pieces are straight."""
     last = len(table)
@@ -107,7 +107,7 @@ def _pieces(table: Floats) -> Floats:
     return pieces
 
 
-@compiled
+@helper
 def _place_knots(points: Floats, table: Floats) -> None:
     last = len(table) - 1
     for k in range(last + 1):
@@ -119,7 +119,7 @@ def _place_knots(points: Floats, table: Floats) -> None:
             table[end + inward, KNOT] = table[end, KNOT] + shortest
 
 
-@compiled
+@helper
 def _b_splines_at_knots(table: Floats) -> tuple[Floats, Floats]:
     """The values and second derivatives, at knot k, of B-splines k - 1 to k + 3 (ends are 0)."""
     last = len(table) - 1
@@ -137,7 +137,7 @@ def _b_splines_at_knots(table: Floats) -> tuple[Floats, Floats]:
     return values, curvatures
 
 
-@compiled
+@helper
 def _smooth(points: Floats, df: float, table: Floats) -> bool:
     """Fill in the table's values and curvatures."""
     size = len(table) + 2

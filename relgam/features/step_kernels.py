@@ -4,7 +4,7 @@ import numpy as np
 
 from relgam.features.merging import FEWEST_POINTS, HIGH, LOW, TOTAL, WEIGHT, merge
 from relgam.runtime.arrays import Floats, Ints
-from relgam.runtime.jit import compiled
+from relgam.runtime.jit import compiled, helper
 
 SMALLEST_PIECE = 0.05  # of the total weight
 TIE = 1 + 1e-9  # the later of two equally good jumps wins, whatever the rounding
@@ -28,7 +28,7 @@ def fit_steps(
             _fit_jumps(points, least_gain, positions[j], heights[j])
 
 
-@compiled
+@helper
 def _fit_jumps(points: Floats, least_gain: float, positions: Floats, heights: Floats) -> None:
     """Forward selection of jumps beside a line: Step 1 has tilted any steps into a sawtooth."""
     size = len(positions) + 2
@@ -60,7 +60,7 @@ def _fit_jumps(points: Floats, least_gain: float, positions: Floats, heights: Fl
         heights[row - 2] = coefs[row]
 
 
-@compiled
+@helper
 def _orthonormalize(points: Floats, basis: Floats, triangle: Floats, new: int) -> None:
     for old in range(new + 1):
         overlap = 0.0
@@ -74,7 +74,7 @@ def _orthonormalize(points: Floats, basis: Floats, triangle: Floats, new: int) -
                 basis[new, i] /= triangle[new, new]
 
 
-@compiled
+@helper
 def _best_jump(
     points: Floats, basis: Floats, coefs: Floats, weight_above: Floats
 ) -> tuple[int, float, float]:

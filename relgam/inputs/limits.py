@@ -7,7 +7,6 @@ from relgam.additive.bins import bins_for
 from relgam.families.base import Family
 from relgam.lasso.glmnet.core import MAX_CELLS, MAX_SURVIVAL_ROWS
 from relgam.lasso.gram import FEWEST_ROWS_PER_COLUMN
-from relgam.lasso.newton.columns import CELLS_WORTH_COPYING
 from relgam.lasso.relaxation import BLENDS
 from relgam.runtime.arrays import BLOCK_CELLS
 from relgam.runtime.memory import gigabytes, require_memory
@@ -77,10 +76,14 @@ class Size:
                 + min(rows * width, BLOCK_CELLS) * self.threads
             )
         working = min(width, 1.5 * rows) if family.is_quadratic else min(width, rows / 2, 1000)
-        copies = 1.5 * min(rows * width, CELLS_WORTH_COPYING) + models * working**2
+        at_once = min(self.threads, models)
+        copies = (models + at_once) * working**2 + at_once * (7 * rows + 500 * working)
         if family.has_survival:
-            copies += 3 * rows * working + rows * STEP1_SCORED * self.threads * bool(folds)
-        newton = copies + rows * (3 * models + 4) + models * width * 8
+            copies += (
+                at_once * self.event_times * working
+                + rows * STEP1_SCORED * self.threads * bool(folds)
+            )
+        newton = copies + 4 * rows + models * width * 8
         core = (rows + 2 * min(self.lambdas, 1e9)) * width + 12 * rows
         return max(newton, core * self.uses_core) + rows * width * (self.relax and not folds)
 

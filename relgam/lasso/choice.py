@@ -29,9 +29,13 @@ def route_for(solver: str, lasso: Lasso, is_kept: bool) -> type[Route]:
         return GlmnetRoute if solver == "glmnet" else NewtonRoute
     if beyond_the_core(family, response) or not core.is_installed():
         return NewtonRoute
-    is_wide = len(lasso.penalty) > MOST_COLUMNS_PER_ROW * response.size and not family.has_survival
     is_small = response.size < FEWEST_ROWS or response.size * len(lasso.penalty) < FEWEST_CELLS
-    return GlmnetRoute if is_kept or is_wide or is_small else NewtonRoute
+    return GlmnetRoute if is_kept or is_wide(lasso) or is_small else NewtonRoute
+
+
+def is_wide(lasso: Lasso) -> bool:
+    most = MOST_COLUMNS_PER_ROW * lasso.problem.response.size
+    return len(lasso.penalty) > most and not lasso.problem.family.has_survival
 
 
 def is_delicate(lasso: Lasso) -> bool:

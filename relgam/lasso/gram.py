@@ -1,10 +1,13 @@
 """The Gram matrix, which holds all that least squares needs of many rows."""
 
+from functools import reduce
+from itertools import accumulate, pairwise
+
 import numpy as np
 
-from relgam.lasso.path import Path
+from relgam.lasso.path import Interpolation, Path
 from relgam.lasso.problem import Problem
-from relgam.runtime.arrays import Floats, row_blocks, spans
+from relgam.runtime.arrays import BLOCK_CELLS, Floats, Ints, row_blocks, spans
 from relgam.runtime.workers import Workers
 
 FEWEST_ROWS_PER_COLUMN = 1.5
@@ -19,27 +22,39 @@ def pays_off(problem: Problem) -> bool:
 
 def cross_products(problem: Problem, workers: Workers) -> Floats:
     """The weighted Gram matrix of [x, y, 1]."""
-    rows, width = problem.design.shape
-    blocks = list(row_blocks(rows, width))
+    blocks = list(row_blocks(*problem.design.shape))
 
     def partial_sum(part: slice) -> Floats:
-        total = np.zeros((width + 2, width + 2))
-        for block in blocks[part]:
-            response = problem.response.take(block)
-            table = problem.design.take(block).copy_columns(np.arange(width), spare=2)
-            table[:, -2], table[:, -1] = response.y - response.offset, 1.0
-            if (response.weights != 1).any():
-                table *= np.sqrt(response.weights)[:, None]
-            total += table.T @ table
-        return total
+        tables = (_table(problem.take(block)) for block in blocks[part])
+        return reduce(np.add, (table.T @ table for table in tables))
 
     parts = spans(len(blocks), -(-len(blocks) // PARTIAL_SUMS))
     first, *rest = workers.map(partial_sum, parts, problem.design.cells)
     return sum(rest, first)
 
 
-def squared_errors(products: Floats, path: Path) -> Floats:
-    """The weighted sum of squared errors at each lambda, over the rows behind ``products``."""
-    used = np.append(path.columns, [-2, -1])
-    combination = np.vstack([path.coefs, -np.ones(len(path)), path.intercepts])
-    return (combination * (products[np.ix_(used, used)] @ combination)).sum(axis=0)
+def products_of_each(problem: Problem, folds: list[Ints], workers: Workers) -> list[Floats]:
+    if (cells := problem.design.cells) > BLOCK_CELLS:
+        return workers.map(lambda rows: cross_products(problem.take(rows), Workers()), folds, cells)
+    table = _table(problem.take(np.concatenate(folds)))  # one copy saves calls
+    ends = accumulate(map(len, folds), initial=0)
+    return [table[start:stop].T @ table[start:stop] for start, stop in pairwise(ends)]
+
+
+def _table(problem: Problem) -> Floats:
+    response, design = problem.response, problem.design
+    table = design.copy_columns(np.arange(design.shape[1]), spare=2)
+    table[:, -2], table[:, -1] = response.y - response.offset, 1.0
+    if (response.weights != 1).any():
+        table *= np.sqrt(response.weights)[:, None]
+    return table
+
+
+def squared_errors(products: Floats, path: Path, lambdas: Floats) -> Floats:
+    """The weighted sum of squared errors at these lambdas, over the rows behind ``products``."""
+    used = np.concatenate([path.columns, [-2, -1]])
+    combination = np.empty((len(used), len(path)))
+    combination[:-2], combination[-2], combination[-1] = path.coefs, -1.0, path.intercepts
+    combination = Interpolation(path.lambdas, lambdas)(combination)
+    own = products.take(used, axis=0).take(used, axis=1)
+    return np.einsum("jl,jl->l", combination, own @ combination)

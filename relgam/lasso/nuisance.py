@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 
+from relgam.families.base import Family
 from relgam.lasso.path import Path
 from relgam.lasso.route import Lasso
 
@@ -14,22 +15,29 @@ ROWS_PER_COEFFICIENT = 10  # with fewer, a model's residuals understate the nois
 USUALLY, AT_LAMBDA_0 = (4, 0.02), (50, 1e-7)
 
 
-def solve_and_tune(lasso: Lasso, solve: Callable[[Lasso], Path]) -> tuple[Lasso, Path]:
-    """The path, and the lasso that it solves, whose family then has its parameter."""
+def solve_and_tune(
+    lasso: Lasso, solve: Callable[[Lasso], Path]
+) -> tuple[Lasso, Path, Family | None]:
+    """The lasso whose family has its parameter, its path, and the next estimate if that differs."""
     problem = lasso.problem
     family, response = problem.family, problem.response
     if not family.needs_tuning:
-        return lasso, solve(lasso)
+        return lasso, solve(lasso), None
     tuned = family.tuned(response, family.null_link(response))
     for done in count(1):
         lasso = lasso.with_family(tuned)
         path = solve(lasso)
         model = largest_sound_model(path, response.size / ROWS_PER_COEFFICIENT)
         rounds, tolerance = AT_LAMBDA_0 if model.lambdas[0] == 0 else USUALLY
-        last, tuned = tuned, family.tuned(response, model.link(problem.design))
-        if done >= rounds or np.allclose(astuple(tuned), astuple(last), rtol=tolerance, atol=0):
+        link = model.link(problem.design)
+        last, tuned = tuned, family.tuned(response, link)
+        if np.allclose(astuple(tuned), astuple(last), rtol=tolerance, atol=0):
+            return lasso, path, None
+        if done >= rounds:
             break
-    return lasso, path
+    # Far into the Poisson's side, theta can double without moving any row's weight.
+    before, after = (own.working_weights(response, response.eta(link)[0]) for own in (last, tuned))
+    return lasso, path, None if np.allclose(before, after, rtol=USUALLY[1], atol=0) else tuned
 
 
 def largest_sound_model(path: Path, most: float) -> Path:

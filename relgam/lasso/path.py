@@ -85,13 +85,13 @@ class Interpolation:
 
     def __init__(self, known: Floats, wanted: Floats) -> None:
         last = len(known) - 1
-        self.lower = np.minimum(np.searchsorted(-known, -wanted), last)
+        self.lower = np.minimum((-known).searchsorted(-wanted), last)
         self.upper = np.maximum(self.lower - 1, 0)
         gap = known[self.upper] - known[self.lower]
-        above = np.clip(wanted - known[self.lower], 0, gap)
-        self.upper_share = above / np.where(gap > 0, gap, 1.0)
+        above = np.minimum(np.maximum(wanted - known[self.lower], 0), gap)
+        self.upper_share = above / (gap + (gap == 0))
 
     def __call__(self, values: Floats) -> Floats:
         """Interpolate along the last axis."""
         share = self.upper_share
-        return values[..., self.upper] * share + values[..., self.lower] * (1 - share)
+        return values.take(self.upper, -1) * share + values.take(self.lower, -1) * (1 - share)

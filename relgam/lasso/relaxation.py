@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from relgam.lasso.newton.objective import Curvature, Objective
-from relgam.lasso.newton.route import objective_of
+from relgam.lasso import objective
+from relgam.lasso.objective import Curvature
 from relgam.lasso.path import Path
 from relgam.lasso.route import Lasso
 from relgam.runtime.arrays import Floats, Ints
@@ -17,7 +17,6 @@ NEWTON_STEPS = 20
 STEP_HALVINGS = 12
 CONVERGED = 1e-6  # a change in any coefficient, for columns with an sd of 1
 SEPARATED_SD = 10.0  # of the link: odds or risks that differ by e^10 between typical rows
-ALL_ROWS = np.arange(1)  # the objective's only model
 DAMPING = 1e-10  # keeps singular active sets solvable, near the lasso's own solution
 
 
@@ -32,11 +31,10 @@ def refit_active_sets(lasso: Lasso, path: Path, only_at: Floats | None = None) -
     if not len(path.columns):
         return path
     own = lasso.only(path.columns)
-    objective = objective_of(own)
     coefs = np.vstack([path.coefs, path.intercepts])
     whole = None
     if lasso.problem.family.is_quadratic:  # one matrix then serves every set
-        whole = objective.curvature(coefs[:, 0], 0, np.arange(len(path.columns)))
+        whole = objective.curvature(own, coefs[:, 0], np.arange(len(path.columns)))
 
     refits: dict[bytes, Floats | None] = {}
     for step in steps if only_at is None else steps[np.isin(path.lambdas, only_at)]:
@@ -47,9 +45,9 @@ def refit_active_sets(lasso: Lasso, path: Path, only_at: Floats | None = None) -
         if (key := active.tobytes()) not in refits:
             start = coefs[:, step].copy()
             if whole is None:
-                refits[key] = _newton(own, objective, active, start)
+                refits[key] = _newton(own, active, start)
             else:
-                gradient = objective.evaluate(start[None], ALL_ROWS)[1][0]
+                gradient = objective.evaluate(own, start)[1]
                 refits[key] = start + _step(own, whole.take(active), active, start, gradient)
         if (solution := refits[key]) is not None:
             coefs[:, step] = solution
@@ -59,7 +57,7 @@ def refit_active_sets(lasso: Lasso, path: Path, only_at: Floats | None = None) -
 def _step(
     lasso: Lasso, curvature: Curvature, active: Ints, coefs: Floats, gradient: Floats
 ) -> Floats:
-    """The Newton route's step, which without a penalty is a linear system."""
+    """Newton's."""
     matrix, step = curvature.matrix, np.zeros(len(gradient))
     damping = DAMPING * matrix.diagonal().max() * np.eye(len(matrix))
     centred = np.append(gradient[active] - curvature.centres * gradient[-1], gradient[-1])
@@ -82,15 +80,15 @@ def _within_signs(matrix: Floats, step: Floats, start: Floats, signs: Ints) -> F
     return lsq_linear(root, root @ step, bounds, "bvls").x.clip(*bounds)
 
 
-def _newton(lasso: Lasso, objective: Objective, active: Ints, coefs: Floats) -> Floats | None:
+def _newton(lasso: Lasso, active: Ints, coefs: Floats) -> Floats | None:
     design, shares = lasso.problem.design, lasso.problem.response.shares
-    [deviance], [gradient] = objective.evaluate(coefs[None], ALL_ROWS)
+    deviance, gradient = objective.evaluate(lasso, coefs)
     for _ in range(NEWTON_STEPS):
-        step = _step(lasso, objective.curvature(coefs, 0, active), active, coefs, gradient)
+        step = _step(lasso, objective.curvature(lasso, coefs, active), active, coefs, gradient)
         if np.abs(step).max() < CONVERGED:
             return coefs + step
         for size in 0.5 ** np.arange(STEP_HALVINGS):
-            [trial], [gradient] = objective.evaluate((coefs + size * step)[None], ALL_ROWS)
+            trial, gradient = objective.evaluate(lasso, coefs + size * step)
             if trial <= deviance + 1e-10 * abs(deviance):
                 break
         else:

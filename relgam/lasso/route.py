@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Protocol
 
 import numpy as np
@@ -38,15 +39,12 @@ class Lasso:
         cls, problem: Problem, penalty: Floats, workers: Workers, labels: Ints
     ) -> tuple["Lasso", list[Fold]]:
         """The folds' Gram matrices add up to the whole one, which saves a pass over the rows."""
-        uses_gram = gram.pays_off(problem)
-
-        def fold(label: int) -> Fold:
-            held_out = np.flatnonzero(labels == label)
-            products = gram.cross_products(problem.take(held_out), Workers()) if uses_gram else None
-            return Fold(held_out, labels != label, products)
-
-        folds = workers.map(fold, np.unique(labels), problem.design.cells * uses_gram)
-        each = [fold.products for fold in folds if fold.products is not None]
+        held_out = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+        each = gram.products_of_each(problem, held_out, workers) if gram.pays_off(problem) else []
+        folds = [
+            Fold(rows, labels != labels[rows[0]], products)
+            for rows, products in zip_longest(held_out, each)
+        ]
         return cls(problem, penalty, workers, sum(each[1:], each[0]) if each else None), folds
 
     def with_penalty(self, penalty: Floats) -> "Lasso":
@@ -68,10 +66,13 @@ class Lasso:
 
     def without(self, fold: Fold) -> "Lasso":
         """The same lasso on the other rows."""
-        products = None
-        if self.products is not None and fold.products is not None:
-            products = self.products - fold.products
-        return replace(self, problem=self.problem.take(fold.training), products=products)
+        problem = self.problem.take(fold.training)
+        return replace(self, problem=problem, products=self.products_without(fold))
+
+    def products_without(self, fold: Fold | None) -> Floats | None:
+        if fold is None or self.products is None or fold.products is None:
+            return self.products
+        return self.products - fold.products
 
 
 class Route(Protocol):

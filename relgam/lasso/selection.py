@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ SHARE_OF_NOISE = 0.45
 PATIENCE = 10
 LEAST_EXTENSION = 15
 CHEAP_GRAM_COLUMNS = 150
+CHEAP_COLUMNS, CHEAP_CELLS = 30, 100_000
 
 
 def select_by_cv(
@@ -27,17 +29,20 @@ def select_by_cv(
     early_stop: bool,
     most: int | None = None,
 ) -> Path:
-    """The one-lambda path that cross-validation chooses, among at most ``most`` lambdas."""
+    """The one-lambda path that cross-validation chooses, among at most ``most`` lambdas.
+
+    It says that it has ``stopped`` if any path gave up before the choice was clear.
+    """
     problem = lasso.problem
     # A fold that leaves nothing to model cannot compare lambdas.
-    folds = [f for f in folds if not problem.family.flaw(problem.response.take(f.training))]
+    folds = [f for f in folds if not problem.family.flaw_among(problem.response, f.training)]
     route = kind(lasso, folds)
     if not (route.largest_lambda and folds):
         return route.path(first(lambdas, 1))
     measure = problem.family.measures()["deviance"]
     reached = 0
     while True:
-        losses = _losses(lasso, route, folds, lambdas, early_stop)
+        losses, fold_paths = _losses(lasso, route, folds, lambdas, early_stop)
         loss = losses.sum(axis=0)
         path = route.path(first(lambdas, int(loss.argmin()) + 1))
         # Lambdas past the end of the path on all rows are not candidates.
@@ -53,7 +58,8 @@ def select_by_cv(
             if longer and is_sparse and len(path) > reached:
                 lambdas, reached = longer, len(path)
                 continue
-        return path.take([best])
+        stops = (own.stopped for own in (path, *fold_paths) if len(own) <= best + PATIENCE)
+        return replace(path.take([best]), stopped=next(filter(None, stops), None))
 
 
 def _is_level(loss: Floats) -> bool:
@@ -63,18 +69,21 @@ def _is_level(loss: Floats) -> bool:
 
 def _losses(
     lasso: Lasso, route: Route, folds: list[Fold], lambdas: AutoLambdas, early_stop: bool
-) -> Floats:
-    """Each fold's loss at each lambda, as far as it is needed to find the minimum."""
-    count = _first_stretch(lasso, lambdas, route.largest_lambda) if early_stop else len(lambdas)
-    losses = np.zeros((len(folds), 0))
+) -> tuple[Floats, list[Path]]:
+    """Each fold's loss at each lambda, as far as it is needed to find the minimum, and its path."""
+    largest, losses = route.largest_lambda, np.zeros((len(folds), 0))
+    count = _first_stretch(lasso, lambdas, largest) if early_stop else len(lambdas)
     while True:
         count = min(count, len(lambdas))
-        more = _fold_losses(lasso, route, folds, lambdas, losses.shape[1], count)
-        losses = np.hstack([losses, more])
+        paths = route.fold_paths(partial(_needed, lambdas, largest, count))
+        wanted = lambdas.starting_at(largest)[losses.shape[1] : count]
+        losses = np.hstack([losses, _held_out_losses(lasso, folds, paths, wanted)])
         best = int(losses.sum(axis=0).argmin())
         if count == len(lambdas) or _is_past_minimum(losses, best):
-            return losses
+            return losses, paths
         count = max(count, best + PATIENCE) + LEAST_EXTENSION
+        if all(path.lambdas[-1] > wanted[-1] for path in paths):  # they have all ended
+            count = len(lambdas)
 
 
 def _first_stretch(lasso: Lasso, lambdas: AutoLambdas, largest: float) -> int:
@@ -82,6 +91,8 @@ def _first_stretch(lasso: Lasso, lambdas: AutoLambdas, largest: float) -> int:
     if lasso.products is not None and len(lasso.penalty) <= CHEAP_GRAM_COLUMNS:
         return len(lambdas)  # whole paths cost less than a second try would
     response, family = lasso.problem.response, lasso.problem.family
+    if len(lasso.penalty) <= CHEAP_COLUMNS and lasso.problem.design.cells <= CHEAP_CELLS:
+        return len(lambdas)
     variance = response.shares @ family.residual(response, family.null_link(response))[:, 0] ** 2
     usual_penalty = np.median(lasso.penalty[np.isfinite(lasso.penalty) & (lasso.penalty > 0)])
     floor = SHARE_OF_NOISE * math.sqrt(variance / response.size) / usual_penalty
@@ -95,31 +106,27 @@ def _is_past_minimum(losses: Floats, best: int) -> bool:
     return losses.shape[1] - 1 - best >= PATIENCE and bool(rises.sum() >= standard_error)
 
 
-def _fold_losses(
-    lasso: Lasso, route: Route, folds: list[Fold], lambdas: AutoLambdas, start: int, count: int
-) -> Floats:
-    """Each fold's loss at the lambdas of the path on all rows, from ``start`` to ``count``."""
-    problem, largest = lasso.problem, route.largest_lambda
+def _needed(lambdas: AutoLambdas, largest: float, count: int, fold_largest: float) -> AutoLambdas:
+    """A fold has its own lambdas, and needs enough of them to pass the last that is scored."""
+    if count == len(lambdas) or not fold_largest:
+        return lambdas
+    lead = math.log(largest / fold_largest) / math.log(lambdas.step)
+    return replace(lambdas, count=min(max(count + math.ceil(lead), 2), len(lambdas)))
 
-    def needed(fold_largest: float) -> AutoLambdas:
-        """A fold has its own lambdas, and needs enough of them to pass the last that is scored."""
-        if count == len(lambdas) or not fold_largest:
-            return lambdas
-        lead = math.log(largest / fold_largest) / math.log(lambdas.step)
-        return replace(lambdas, count=min(max(count + math.ceil(lead), 2), len(lambdas)))
 
-    def loss(pair: tuple[Fold, Path]) -> Floats:
+def _held_out_losses(lasso: Lasso, folds: list[Fold], paths: list[Path], wanted: Floats) -> Floats:
+    problem, measure = lasso.problem, lasso.problem.family.measures()["deviance"]
+
+    def losses(pair: tuple[Fold, Path]) -> Floats:
         fold, path = pair
-        wanted = lambdas.starting_at(largest)[start:count]
+        if fold.products is not None:
+            return gram.squared_errors(fold.products, path, wanted)
         # Past its path's end, a fold's model stays as it is.
         scored = path.at(wanted[: np.count_nonzero(wanted > path.lambdas[-1]) + 1])
-        if fold.products is not None:
-            total = gram.squared_errors(fold.products, scored)
-        else:
-            total = problem.family.measures()["deviance"].total(
-                problem.response, fold.held_out, lambda rows: scored.link(problem.design.take(rows))
-            )
-        return np.append(total, np.full(len(wanted) - len(total), total[-1]))
+        total = measure.total(
+            problem.response, fold.held_out, lambda rows: scored.link(problem.design.take(rows))
+        )
+        return total.take(np.arange(len(wanted)), mode="clip")
 
-    pairs = zip(folds, route.fold_paths(needed), strict=True)
-    return np.array(lasso.workers.map(loss, pairs, problem.design.cells // 10))
+    cells = problem.design.cells // 10 if lasso.products is None else 0
+    return np.array(lasso.workers.map(losses, zip(folds, paths, strict=True), cells))

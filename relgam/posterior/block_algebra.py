@@ -4,7 +4,7 @@ import numpy as np
 
 from relgam.additive.algebra import backward, eliminate, forward, normalise
 from relgam.additive.layout import add, dot, project, total_of
-from relgam.families.score_kernels import log
+from relgam.families.elementary import log
 from relgam.posterior.block import Block
 from relgam.posterior.state import Chain, Posterior, Rows, copy, prior_precision, set_state
 from relgam.runtime.arrays import Floats

@@ -2,7 +2,6 @@
 
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from relgam.posterior.rising import visit_rises
 from relgam.posterior.state import PROGRESS, TUNING, Chain, Phase, Rows
 from relgam.posterior.sweep import sweep
 from relgam.posterior.target import Target
-from relgam.runtime.arrays import Array, Floats, Ints
+from relgam.runtime.arrays import Array, Floats, Ints, writable
 from relgam.runtime.workers import Workers
 
 APPROACHING, ADAPTING, SAMPLING = Phase(True, True), Phase(True, False), Phase(False, False)
@@ -79,8 +78,8 @@ class Walker:
         self, target: Target, chain: Chain, rng: np.random.Generator, workers: Workers
     ) -> None:
         self.target, self.chain, self.rng, self._workers = target, chain, rng, workers
-        self._posterior, response = _writable(target.posterior), target.response
-        self._loss = _writable(target.family.loss(response, target.counts))
+        self._posterior, response = writable(target.posterior), target.response
+        self._loss = writable(target.family.loss(response, target.counts))
         layout = self._posterior.layout
         eta = link_of(layout, chain.coefs) + response.offset
         deviance, gradient = target.family.score(response, eta[None], target.counts[None])
@@ -159,15 +158,6 @@ def _room_for_ramps(target: Target) -> Ramps:
     )
 
 
-def _writable(value: Any) -> Any:
-    """A worker process may get read-only arrays, for which numba would compile everything again."""
-    if isinstance(value, tuple):
-        return type(value)(*map(_writable, value))
-    return (
-        np.require(value, requirements=("W", "C", "E")) if isinstance(value, np.ndarray) else value
-    )
-
-
 @np.errstate(over="ignore", invalid="ignore")
 def start_apart(
     target: Target, scout: Chain, number: int, rng: np.random.Generator, workers: Workers
@@ -206,7 +196,7 @@ class Stretch:
 
 def run_stretch(stretch: Stretch, number: int, workers: Workers) -> Position:
     target, start = stretch.target, stretch.starts[number]
-    chain, rng = _writable(deepcopy(start.chain)), deepcopy(start.rng)
+    chain, rng = writable(deepcopy(start.chain)), deepcopy(start.rng)
     if stretch.warm_up:
         walker = start_apart(target, chain, number, rng, workers)
         walker.walk(stretch.warm_up, ADAPTING)

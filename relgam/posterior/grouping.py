@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relgam.additive.layout import dot, total_of
+from relgam.families.elementary import log
 from relgam.families.losses import Loss, score
-from relgam.families.score_kernels import log
 from relgam.posterior.state import Chain, Phase, Posterior, Rows, accept, copy, prior_precision
 from relgam.posterior.sweep import ANCHORING, GLIDE_LENGTH, adapted_stride
 from relgam.runtime.arrays import Array, Floats

@@ -26,6 +26,18 @@ def row_blocks(n_rows: int, width: int) -> Iterator[slice]:
     return spans(n_rows, max(BLOCK_CELLS // max(width, 1), 512))
 
 
+def writable(value: Any) -> Any:
+    """An array, or a named tuple of them, of the one type that kernels are compiled for.
+
+    A worker process may get read-only arrays, for which numba would compile everything again.
+    """
+    if isinstance(value, tuple):
+        return type(value)(*map(writable, value))
+    if isinstance(value, np.ndarray) and not (value.flags.writeable and value.flags.c_contiguous):
+        return value.copy()
+    return value
+
+
 def require(holds: object, what: str) -> None:
     if not holds:
         raise ValueError(f"inconsistent {what}")

@@ -3,6 +3,7 @@
 Its threads on top of ours would oversubscribe the cores and vary the last bits of sums.
 """
 
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -21,7 +22,8 @@ class _Loan:
         self._lock = threading.Lock()
         self._borrowers = 0
         self._controller: Any = None
-        self._is_shared: dict[Any, bool] = {}
+        self._modules_seen = 0
+        self._is_shared: dict[str, bool] = {}
         self._shared_limits: dict[Any, int] = {}
 
     @contextmanager
@@ -31,14 +33,13 @@ class _Loan:
             for library in self._libraries():
                 if (limit := library.get_num_threads()) in (1, None):
                     continue
-                if library not in self._is_shared:
+                if library.filepath not in self._is_shared:
                     self._lower_and_probe(library)
                 self._set({library: 1})
                 # It stays as it was if a threadpoolctl block in another thread controls it.
                 if library.get_num_threads() == 1:
-                    (self._shared_limits if self._is_shared[library] else own_limits)[library] = (
-                        limit
-                    )
+                    is_shared = self._is_shared[library.filepath]
+                    (self._shared_limits if is_shared else own_limits)[library] = limit
             self._borrowers += 1
         try:
             yield
@@ -51,10 +52,13 @@ class _Loan:
                 self._set({lib: n for lib, n in own_limits.items() if lib.get_num_threads() == 1})
 
     def _libraries(self) -> list[Any]:
-        if self._controller is None:
+        """Any import can bring another. Kernels always load SciPy's, so it is loaded beforehand."""
+        if self._modules_seen != len(sys.modules):
+            import scipy.linalg  # noqa: F401
             from threadpoolctl import ThreadpoolController
 
             self._controller = ThreadpoolController().select(user_api="blas")
+            self._modules_seen = len(sys.modules)
         return list(self._controller.lib_controllers)
 
     def _lower_and_probe(self, library: Any) -> None:
@@ -63,7 +67,8 @@ class _Loan:
             before = other.submit(library.get_num_threads).result()
             self._set({library: 1})
             if library.get_num_threads() == 1:
-                self._is_shared[library] = other.submit(library.get_num_threads).result() != before
+                after = other.submit(library.get_num_threads).result()
+                self._is_shared[library.filepath] = after != before
 
     def _set(self, limits: dict[Any, int]) -> None:
         if not limits:

@@ -3,7 +3,7 @@
 import operator
 import threading
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import closing
 from typing import Any, TypeVar
 
@@ -24,23 +24,24 @@ def dispatch(
     items: Sequence[int],
     workers: Workers,
     progress: Progress,
-    needs_gil: bool = False,
+    beside: Callable[[], None] | None = None,
 ) -> list[Result]:
     """``task(shared, item, workers)`` for each item, on threads unless joblib is told otherwise.
 
-    Tasks that mostly hold the GIL, or keep handing it over, are quicker in turn than on threads.
+    ``beside`` is other work for this process. It starts first, and takes one of the threads.
     """
-    from joblib.parallel import get_active_backend
+    from joblib.parallel import ThreadingBackend, get_active_backend
 
     backend, _ = get_active_backend(prefer="threads")
-    if hasattr(getattr(backend, "client", None), "scatter"):
-        finished = _on_dask(backend, task, shared, items)
-    elif needs_gil and getattr(backend, "uses_threads", False):
-        finished = (
-            (item, _run(task, shared, item, Workers(1, workers.cancelled))) for item in items
-        )
+    if type(backend) is ThreadingBackend and workers.count > 1:
+        finished = _on_threads(task, shared, items, workers, beside)
     else:
-        finished = _on_joblib(backend, task, shared, items, workers)
+        if beside:
+            beside()
+        if hasattr(getattr(backend, "client", None), "scatter"):
+            finished = _on_dask(backend, task, shared, items)
+        else:
+            finished = _on_joblib(backend, task, shared, items, workers)
     results = {}
     with closing(finished):
         for item, result in finished:
@@ -52,6 +53,36 @@ def dispatch(
 def _run(task: Task[Shared, Result], shared: Shared, item: int, workers: Workers) -> Result:
     with single_threaded_blas():
         return task(shared, item, workers)
+
+
+def _shares(workers: Workers, tasks: int) -> list[Workers]:
+    """The last tasks, if they are too few to occupy every thread, share the idle ones."""
+    stragglers = tasks % workers.count
+    beside_each = [workers.count] * (tasks - stragglers) + [stragglers] * stragglers
+    return [workers.share(count) for count in beside_each]
+
+
+def _on_threads(
+    task: Task[Shared, Result],
+    shared: Shared,
+    items: Sequence[int],
+    workers: Workers,
+    beside: Callable[[], None] | None,
+) -> Generator[tuple[int, Result], None, None]:
+    """Not joblib's: it polls every 10 ms, which is as long as a whole small fit."""
+    pool, shares = ThreadPoolExecutor(workers.count), _shares(workers, len(items) + bool(beside))
+    try:
+        other = pool.submit(single_threaded_blas()(beside)) if beside else None
+        calls = zip(items, shares[bool(beside) :], strict=True)
+        futures = [pool.submit(_run, task, shared, item, each) for item, each in calls]
+        yield from zip(items, (future.result() for future in futures), strict=True)
+        if other:
+            other.result()
+    except BaseException:
+        workers.cancelled.set()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 class _Running:
@@ -94,10 +125,7 @@ def _on_joblib(
         batch_size=1,
         return_as="generator" if backend.supports_return_generator else "list",
     )
-    # The last tasks, if they are too few to occupy every thread, share the idle ones.
-    stragglers = len(items) % workers.count
-    shares = [workers.count] * (len(items) - stragglers) + [stragglers] * stragglers
-    calls = zip(items, map(workers.share, shares), strict=True)
+    calls = zip(items, _shares(workers, len(items)), strict=True)
     try:
         results = parallel(delayed(running.run)(task, shared, item, each) for item, each in calls)
         yield from zip(items, results, strict=True)

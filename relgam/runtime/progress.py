@@ -1,15 +1,37 @@
 """One progress bar for long work, and silence otherwise."""
 
+import multiprocessing
 import sys
 import threading
 from typing import Any, Self
 
 DELAY_SECONDS = 1.0
+COMPILING = "relgam is compiling code for this kind of fit. That takes some seconds, and only once."
 
 
 def someone_is_watching() -> bool:
     in_terminal = getattr(sys.stderr, "isatty", lambda: False)()
     return bool(in_terminal) or "ipykernel" in sys.modules
+
+
+class _Notice:
+    """Says once what the wait is, unless a call that is under way was asked to be silent."""
+
+    def __init__(self) -> None:
+        self.silent_calls: set[object] = set()
+        self._is_given = False
+
+    def __call__(self) -> None:
+        is_worker = multiprocessing.parent_process() is not None
+        if self._is_given or self.silent_calls or is_worker or not someone_is_watching():
+            return
+        from tqdm import tqdm
+
+        self._is_given = True
+        tqdm.write(COMPILING, file=sys.stderr)  # above any bar
+
+
+announce_compiling = _Notice()
 
 
 class Progress:
@@ -25,13 +47,16 @@ class Progress:
     def __enter__(self) -> Self:
         if self._verbose:
             self._show()
-        elif self._verbose is None and someone_is_watching():
+        elif self._verbose is not None:
+            announce_compiling.silent_calls.add(self)
+        elif someone_is_watching():
             # A timer, because a single lasso path can outlast the delay by minutes.
             self._timer = threading.Timer(DELAY_SECONDS, self._show)
             self._timer.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
+        announce_compiling.silent_calls.discard(self)
         if self._timer is not None:
             self._timer.cancel()
             self._timer.join()

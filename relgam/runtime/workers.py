@@ -52,7 +52,6 @@ class Workers:
         items = list(items)
         if self.count == 1 or len(items) < 2 or cells < CELLS_WORTH_THREADS:
             return [run(item) for item in items]
-        # Not joblib: it polls every 10 ms, which is as long as a whole small fit.
         with ThreadPoolExecutor(min(self.count, len(items))) as pool:
             try:
                 return list(pool.map(run_in_pool, items))

@@ -9,9 +9,9 @@ from relgam.families.measures import Score
 from relgam.inputs.folds import Split
 from relgam.inputs.observations import Data
 from relgam.inputs.settings import Settings
-from relgam.lasso.path import Path
 from relgam.model.coefficients import Coefficients, Model
 from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.errors import counted, warn
 from relgam.runtime.workers import Workers
 from relgam.steps import build_columns, fit_final_lasso, fit_linear_lasso
 from relgam.tuning.wild_rows import Suspect, find_suspects
@@ -55,7 +55,6 @@ class FoldPlan:
     lambdas: list[Floats]  # for each candidate of Step 2, then each gamma
     refitted_lambdas: list[Floats]
     keep: bool
-    head_start: dict[int, Path]  # Step 1's model, for the splits that already have one
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +66,15 @@ class FoldScores:
     null_deviance: float
     suspects: list[list[Suspect]]
     models: list[Model]  # if they are kept
-    stopped: str | None
+    stops: list[tuple[int, str | None]]  # the lambdas that were solved, and why not more
+    step1_stopped: str | None
+    is_unsettled: bool
+
+    @property
+    def stopped(self) -> str | None:
+        """Why a path gave up short of the lambdas that are scored."""
+        each = zip(self.stops, self.totals, strict=True)
+        return next((why for (count, why), own in each if why and count < own.shape[1]), None)
 
     def cut(self, place: int, count: int) -> "FoldScores":
         """With only the first ``count`` lambdas of one entry."""
@@ -81,8 +88,7 @@ def score_fold(plan: FoldPlan, number: int, workers: Workers) -> FoldScores:
     """Step 1 once, Step 2 for each smoother and df, and Step 3 for each gamma."""
     settings, (training, held_out) = plan.settings, plan.splits[number]
     learnt_from, folds = plan.data.take(training), plan.splits.inner_folds(training)
-    chosen = plan.head_start.get(number)
-    linear = fit_linear_lasso(learnt_from, folds, settings, workers, is_kept=False, chosen=chosen)
+    linear = fit_linear_lasso(learnt_from, folds, settings, workers, is_kept=False)
 
     data = plan.data
     if len(training) + len(held_out) < len(data.rows):  # the other rows play no part in a score
@@ -99,7 +105,8 @@ def score_fold(plan: FoldPlan, number: int, workers: Workers) -> FoldScores:
 
         return measures[name].score(data.response, held_out, link_at)
 
-    totals, deviances, suspects, models, stopped = [], [], [], [], None
+    totals, deviances, suspects, models, stops = [], [], [], [], []
+    is_unsettled = False
     full_fits = zip(plan.lambdas, plan.refitted_lambdas, strict=True)
     for candidates in build_columns(linear, settings, workers):
         for gamma in settings.gammas:
@@ -113,5 +120,25 @@ def score_fold(plan: FoldPlan, number: int, workers: Workers) -> FoldScores:
             deviances.append(deviance.total.reshape(-1, len(lambdas)))
             suspects.append(find_suspects(scored, at, data, len(held_out), len(lambdas)))
             models += [final.model] * plan.keep
-            stopped = stopped or final.path.stopped
-    return FoldScores(totals, deviances, float(null_deviance[0]), suspects, models, stopped)
+            stops.append((len(final.path), final.path.stopped))
+            is_unsettled |= final.unsettled is not None
+    trouble = (stops, linear.stopped, is_unsettled)
+    return FoldScores(totals, deviances, float(null_deviance[0]), suspects, models, *trouble)
+
+
+def warn_of_unfinished_folds(scores: list[FoldScores]) -> None:
+    if stopped := [score.step1_stopped for score in scores if score.step1_stopped]:
+        warn(
+            f"Step 1's lasso stopped early in {counted(len(stopped), 'fold')}, because "
+            f"{stopped[0]}; look for extreme values in x, y and offset, or try another solver"
+        )
+    if stopped := [score.stopped for score in scores if score.stopped]:
+        warn(
+            f"the lasso path stopped early in {counted(len(stopped), 'fold')}, because "
+            f"{stopped[0]}; the last solutions stand in at the smaller lambdas"
+        )
+    if unsettled := sum(score.is_unsettled for score in scores):
+        warn(
+            f"theta had not settled in {counted(unsettled, 'fold')}; "
+            "choose one with NegativeBinomial(theta)"
+        )

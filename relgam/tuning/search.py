@@ -1,42 +1,39 @@
 """The work behind cv_rgam: a fit on all rows for each setting, then the same on each fold."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from relgam.assembly import assemble
+from relgam.families.base import Family
 from relgam.families.measures import Measure
 from relgam.inputs import scalars
 from relgam.inputs.job import Job
 from relgam.lasso.choice import route_for
 from relgam.lasso.ending import carried_on, gain_in_sight
-from relgam.lasso.newton.route import NewtonRoute
-from relgam.lasso.path import AutoLambdas, Path, first
+from relgam.lasso.path import AutoLambdas, first
 from relgam.model.coefficients import Model
 from relgam.model.state import Curve, CVState, FitState, best_first
 from relgam.results.cv_fit import CVRGAMFit
 from relgam.runtime.arrays import Floats, row_blocks
 from relgam.runtime.dispatch import dispatch
-from relgam.runtime.errors import counted, quoted, warn
+from relgam.runtime.errors import quoted, warn
 from relgam.runtime.progress import Progress
 from relgam.steps import Candidates, FinalFit, fit_final_lasso
-from relgam.tuning.all_rows import Fit, fit_all_rows
-from relgam.tuning.folds import FoldPlan, FoldScores, Splits, score_fold
+from relgam.tuning.all_rows import Fit, Setting, fit_each, foreseen_lambdas, grid_of
+from relgam.tuning.folds import FoldPlan, FoldScores, Splits, score_fold, warn_of_unfinished_folds
 from relgam.tuning.wild_rows import warn_of_wild_rows
-
-WORK_WORTH_THREADS = 1e7  # rows × columns², as in one information matrix
 
 
 def cross_validate(job: Job, type_measure: str, keep: bool) -> CVRGAMFit:
     search = _Search(job, type_measure, keep)
     with job.run.started("cv_rgam", steps=len(search.numbers) + 1) as progress:
-        fits, head_start = fit_all_rows(job, search.splits, search.numbers)
-        progress.advance()
-        scores = search.score(fits, head_start, progress)
+        fits, scores = search.fit_and_score(grid_of(job), progress)
         while longer := search.carry_on(fits, scores):
             progress.add(len(search.numbers))
-            fits, scores = longer, search.score(longer, head_start, progress)
+            fits, scores = longer, search.score(longer, progress)
         return CVRGAMFit(search.conclude(fits, scores))
 
 
@@ -50,30 +47,42 @@ class _Search:
         self.splits = Splits(job.row_folds, job.splits, job.units)
         self.numbers, self.weights = self._usable_splits()
 
-    def score(
-        self, fits: list[Fit], head_start: dict[int, Path], progress: Progress
-    ) -> list[FoldScores]:
-        plan = FoldPlan(
-            data=self.job.data,
-            splits=self.splits,
-            settings=self.settings,
-            judge=fits[0][1].family,
-            type_measure=self.type_measure,
-            lambdas=[final.model.lambdas for _, final in fits],
-            refitted_lambdas=[final.model.refitted_lambdas for _, final in fits],
-            keep=self.keep,
-            head_start=head_start,
-        )
-        return dispatch(
-            score_fold, plan, self.numbers, self.job.run.workers, progress, self._is_small(fits)
-        )
+    def fit_and_score(
+        self, grid: list[Setting], progress: Progress
+    ) -> tuple[list[Fit], list[FoldScores]]:
+        """The folds run beside the fit on all rows, if its lambdas can be foreseen."""
+        fits: list[Fit] = []
 
-    def _is_small(self, fits: list[Fit]) -> bool:
-        settings, design = self.settings, fits[0][0].lasso.problem.design
-        is_ours = not any(own.name.startswith("custom") for own in settings.smoothings)
-        takes_steps = route_for(settings.solver, fits[0][0].lasso, False) is NewtonRoute
-        rows, columns = design.shape
-        return is_ours and takes_steps and rows * columns * min(columns, 200) < WORK_WORTH_THREADS
+        def fit() -> None:
+            fits.extend(fit_each(grid, self.job))
+            progress.advance()
+
+        if (foreseen := foreseen_lambdas(grid, self.settings)) is None:
+            fit()
+        else:
+            scores = self._dispatch(self.settings.family, [foreseen], [foreseen[:0]], progress, fit)
+            lambdas = fits[0][1].model.lambdas
+            if np.allclose(lambdas, foreseen[: len(lambdas)], rtol=1e-6, atol=0):
+                return fits, [score.cut(0, len(lambdas)) for score in scores]
+            progress.add(len(self.numbers))
+        return fits, self.score(fits, progress)
+
+    def score(self, fits: list[Fit], progress: Progress) -> list[FoldScores]:
+        lambdas = [final.model.lambdas for _, final in fits]
+        refitted = [final.model.refitted_lambdas for _, final in fits]
+        return self._dispatch(fits[0][1].family, lambdas, refitted, progress)
+
+    def _dispatch(
+        self,
+        judge: Family,
+        lambdas: list[Floats],
+        refitted: list[Floats],
+        progress: Progress,
+        beside: Callable[[], None] | None = None,
+    ) -> list[FoldScores]:
+        job, scoring = self.job, (judge, self.type_measure, lambdas, refitted, self.keep)
+        plan = FoldPlan(job.data, self.splits, self.settings, *scoring)
+        return dispatch(score_fold, plan, self.numbers, job.run.workers, progress, beside)
 
     def carry_on(self, fits: list[Fit], scores: list[FoldScores]) -> list[Fit] | None:
         """The fits with longer paths, if any automatic one ended while it was still improving."""
@@ -179,11 +188,7 @@ class _Search:
     def _warn(
         self, final: FinalFit, scores: list[FoldScores], f: int, b: int, curve: Curve
     ) -> None:
-        if stopped := [score.stopped for score in scores if score.stopped]:
-            warn(
-                f"the lasso path stopped early in {counted(len(stopped), 'fold')}, because "
-                f"{stopped[0]}; the last solutions stand in at the smaller lambdas"
-            )
+        warn_of_unfinished_folds(scores)
         settings, totals = self.settings, np.array([score.totals[f][b] for score in scores])
         is_own = settings.lambdas is not None or (
             settings.lambda_min_ratio and len(final.path) == settings.nlambda

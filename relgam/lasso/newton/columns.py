@@ -1,145 +1,134 @@
-"""Products with the design's columns. Those that are nearly all one value cost only the rest."""
+"""The design's columns, read where they lie, and the passes over their rows."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from relgam.lasso.problem import Design
-from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.arrays import Array, Bools, Floats, Ints
+from relgam.runtime.jit import inner
+from relgam.runtime.native import floats_at
 
-CELLS_WORTH_COPYING = 4_000_000
-SPARSE_SHARE = 0.03
-FEWEST_SPARSE_COLUMNS = 48
-SCREENING_ROWS = 200
-
-
-class Columns:
-    """The design's columns and then one of 1s, a column to a row. Models have a row each too."""
-
-    def __init__(self, design: Design, dtype: type = np.float64) -> None:
-        self.count, self.dtype = design.shape[1] + 1, dtype
-        self._blocks = [*(b.T for b in design.blocks if b.shape[1]), np.ones((1, design.shape[0]))]
-        if design.cells <= CELLS_WORTH_COPYING:  # one matrix saves calls
-            self._blocks = [np.concatenate(self._blocks, dtype=dtype)]
-        self._bounds = np.cumsum([0, *map(len, self._blocks)]).tolist()
-        self._is_wide = self.count > design.shape[0] // 4
-
-    def take(self, columns: Ints, rows: slice) -> Floats:
-        """A copy of the ascending ``columns``."""
-        if len(self._blocks) == 1:
-            return self._blocks[0][columns, rows]
-        parts = np.split(columns, np.searchsorted(columns, self._bounds[1:-1]))
-        return np.vstack(
-            [
-                b[own - first, rows]
-                for b, own, first in zip(self._blocks, parts, self._bounds, strict=False)
-            ]
-        )
-
-    def links(self, coefs: Floats, rows: slice) -> Floats:
-        coefs = coefs.astype(self.dtype, copy=False)
-        if self._is_wide or len(coefs) == 1:
-            used = np.flatnonzero(coefs.any(axis=0))
-            if 3 * len(used) < self.count:
-                return coefs[:, used] @ self.take(used, rows)
-        links = coefs[:, : self._bounds[1]] @ self._blocks[0][:, rows]
-        for block, first in zip(self._blocks[1:], self._bounds[1:], strict=False):
-            links += coefs[:, first : first + len(block)] @ block[:, rows]
-        return links
-
-    def products(self, values: Floats, rows: slice) -> Floats:
-        """Of each model's values with every column."""
-        out, values = np.empty((len(values), self.count)), values.astype(self.dtype, copy=False)
-        for block, first in zip(self._blocks, self._bounds, strict=False):
-            out[:, first : first + len(block)] = (block[:, rows] @ values.T).T
-        return out
-
-    def moments(self, columns: Ints, weights: Floats, rows: slice) -> tuple[Floats, Floats]:
-        """The columns' weighted cross-products, and their weighted sums."""
-        scaled, root = self.take(columns, rows), np.sqrt(weights, dtype=self.dtype)
-        scaled *= root
-        return (scaled @ scaled.T).astype(np.float64, copy=False), (scaled @ root).astype(
-            np.float64
-        )
+SPARSE_SHARE = 0.1
+SCREENED_ROWS = 200
+ROWS_IN_CACHE = 16384
 
 
-class MostlySparse(Columns):
-    """Each sparse column is its usual value plus a sparse vector."""
+class Columns(NamedTuple):
+    """A sparse one is also held as its usual value, plus a few others. So is a last one, of 1s."""
 
-    def __init__(self, design: Design, sparse: Ints, usual: Floats) -> None:
-        from scipy.sparse import csr_array, vstack
-
-        self._whole, self.count, self.dtype = Columns(design), design.shape[1] + 1, np.float64
-        self._sparse, self._usual = sparse, usual
-        self._dense = np.setdiff1d(np.arange(self.count), sparse)
-        self._dense_values = self._whole.take(self._dense, slice(None))
-        self._rest = vstack(
-            [
-                csr_array(self._whole.take(sparse[own], slice(None)) - usual[own, None])
-                for own in np.array_split(np.arange(len(sparse)), len(sparse) // 32)
-            ],
-            format="csc",
-        )
-        self._by_rows: dict[tuple[int, int], tuple[Any, Any]] = {}
+    addresses: Ints  # the design must outlive them
+    norms: Floats
+    is_sparse: Bools
+    usual: Floats
+    starts: Array  # of each column's run of the next two
+    rows: Array
+    excesses: Floats
 
     @classmethod
-    def of(cls, design: Design) -> "MostlySparse | None":
-        """If the first rows suggest that it pays."""
-        if design.shape[0] < SCREENING_ROWS or design.shape[1] < FEWEST_SPARSE_COLUMNS:
-            return None
-        first = np.hstack([block[:SCREENING_ROWS] for block in design.blocks])
-        usual = np.where(first[0] == first[70], first[0], first[140])
-        sparse = np.flatnonzero((first != usual).mean(axis=0) <= SPARSE_SHARE)
-        pays = len(sparse) >= max(FEWEST_SPARSE_COLUMNS, design.shape[1] // 2)
-        return cls(design, sparse, usual[sparse]) if pays else None
-
-    def _rest_of(self, rows: slice) -> tuple[Any, Any]:
-        """As it is, and transposed."""
-        if (key := (rows.start, rows.stop)) not in self._by_rows:
-            own = self._rest[:, rows].tocsr()
-            self._by_rows[key] = own, own.T.tocsr()
-        return self._by_rows[key]
-
-    def take(self, columns: Ints, rows: slice) -> Floats:
-        return self._whole.take(columns, rows)
-
-    def links(self, coefs: Floats, rows: slice) -> Floats:
-        links, own = coefs[:, self._dense] @ self._dense_values[:, rows], coefs[:, self._sparse]
-        links += (self._rest_of(rows)[1] @ own.T).T
-        links += (own @ self._usual)[:, None]
-        return links
-
-    def products(self, values: Floats, rows: slice) -> Floats:
-        out = np.empty((len(values), self.count))
-        out[:, self._dense] = values @ self._dense_values[:, rows].T
-        out[:, self._sparse] = (self._rest_of(rows)[0] @ values.T).T + np.outer(
-            values.sum(axis=1), self._usual
+    def of(cls, design: Design) -> "Columns":
+        count, width = design.shape
+        blocks = [block.T for block in design.blocks if block.shape[1]]
+        assert all(
+            b.flags.c_contiguous and b.dtype == float and b.shape[1] == count for b in blocks
         )
-        return out
-
-    def moments(self, columns: Ints, weights: Floats, rows: slice) -> tuple[Floats, Floats]:
-        is_sparse = np.isin(columns, self._sparse)
-        sparse, dense = np.flatnonzero(is_sparse), np.flatnonzero(~is_sparse)
-        own = np.searchsorted(self._sparse, columns[sparse])
-        rest, values = self._rest_of(rows)[0][own], self.take(columns[dense], rows)
-        weighted = rest.copy()
-        weighted.data *= weights[weighted.indices]
-
-        products, sums, usual = (
-            np.empty((len(columns),) * 2),
-            np.empty(len(columns)),
-            np.zeros(len(columns)),
+        is_sparse = np.arange(width + 1) == width
+        usual = 1.0 * is_sparse
+        lengths, rows, excesses = np.zeros(width + 2, np.int64), [], []
+        first = 0
+        for block in blocks * (count >= SCREENED_ROWS):
+            seen = block[:, :: count // SCREENED_ROWS]
+            likely = np.where(seen[:, 0] == seen[:, 70], seen[:, 0], seen[:, 140])
+            for j in np.flatnonzero((seen != likely[:, None]).mean(axis=1) <= SPARSE_SHARE):
+                rows.append(np.flatnonzero(block[j] != likely[j]).astype(np.uint32))
+                excesses.append(block[j, rows[-1]] - likely[j])
+                is_sparse[first + j], usual[first + j] = True, likely[j]
+                lengths[first + j + 1] = len(rows[-1])
+            first += len(block)
+        return cls(
+            addresses=np.concatenate(
+                [b.ctypes.data + 8 * count * np.arange(len(b)) for b in blocks]
+            ),
+            norms=np.sqrt(
+                np.concatenate([*(np.einsum("ji,ji->j", b, b) for b in blocks), [count]])
+            ),
+            is_sparse=is_sparse,
+            usual=usual,
+            starts=lengths.cumsum().astype(np.uint64),
+            rows=np.concatenate([np.zeros(0, np.uint32), *rows]),
+            excesses=np.concatenate([np.zeros(0), *excesses]),
         )
-        products[np.ix_(dense, dense)] = (values * weights) @ values.T
-        products[np.ix_(sparse, sparse)] = (weighted @ rest.T).toarray()
-        products[np.ix_(sparse, dense)] = across = weighted @ values.T
-        products[np.ix_(dense, sparse)] = across.T
-        sums[dense], sums[sparse], usual[sparse] = (
-            values @ weights,
-            rest @ weights,
-            self._usual[own],
-        )
-        products += np.outer(usual, sums)
-        sums += usual * weights.sum()
-        products += np.outer(sums, usual)
-        return products, sums
+
+
+@inner
+def column(columns: Columns, j: int, start: int) -> Floats:
+    """From this row on."""
+    return floats_at(columns.addresses[j] + 8 * start)
+
+
+@inner
+def write_link(columns: Columns, coefs: Floats, offset: Floats, queue: Ints, eta: Floats) -> None:
+    """``queue`` is room for a list of columns."""
+    shift, count = coefs[-1], 0
+    for j in range(len(coefs) - 1):
+        if coefs[j] != 0:
+            shift += coefs[j] * columns.usual[j]
+            queue[count], count = j, count + 1
+    dense = _put_dense_first(columns, queue, count)
+    for start in range(0, len(eta), ROWS_IN_CACHE):
+        out, own = eta[start : start + ROWS_IN_CACHE], offset[start:]
+        for i in range(len(out)):
+            out[i] = own[i] + shift
+        for k in range(0, dense, 4):
+            js = _four(queue, k, dense)
+            a, b = column(columns, js[0], start), column(columns, js[1], start)
+            c, d = column(columns, js[2], start), column(columns, js[3], start)
+            of_a, of_b = coefs[js[0]], coefs[js[1]] * (k + 1 < dense)
+            of_c, of_d = coefs[js[2]] * (k + 2 < dense), coefs[js[3]] * (k + 3 < dense)
+            for i in range(len(out)):
+                out[i] += of_a * a[i] + of_b * b[i] + of_c * c[i] + of_d * d[i]
+    for j in queue[dense:count]:
+        coef, rows, excesses = coefs[j], columns.rows, columns.excesses
+        for entry in range(columns.starts[j], columns.starts[j + 1]):
+            eta[rows[entry]] += coef * excesses[entry]
+
+
+@inner
+def write_products(columns: Columns, queue: Ints, count: int, values: Floats, out: Floats) -> None:
+    """Of the values with the queue's first columns, whose order may change, and with the 1s."""
+    total, dense = 0.0, _put_dense_first(columns, queue, count)
+    for i in range(len(values)):
+        total += values[i]
+    out[-1] = total
+    for k in range(0, dense, 4):
+        js = _four(queue, k, dense)
+        a, b = column(columns, js[0], 0), column(columns, js[1], 0)
+        c, d = column(columns, js[2], 0), column(columns, js[3], 0)
+        of_a = of_b = of_c = of_d = 0.0
+        for i in range(len(values)):
+            value = values[i]
+            of_a, of_b = of_a + a[i] * value, of_b + b[i] * value
+            of_c, of_d = of_c + c[i] * value, of_d + d[i] * value
+        out[js[0]], out[js[1]], out[js[2]], out[js[3]] = of_a, of_b, of_c, of_d
+    for j in queue[dense:count]:
+        product = columns.usual[j] * total
+        for entry in range(columns.starts[j], columns.starts[j + 1]):
+            product += columns.excesses[entry] * values[columns.rows[entry]]
+        out[j] = product
+
+
+@inner
+def _put_dense_first(columns: Columns, queue: Ints, count: int) -> int:
+    dense = 0
+    for k in range(count):
+        if not columns.is_sparse[queue[k]]:
+            queue[dense], queue[k] = queue[k], queue[dense]
+            dense += 1
+    return dense
+
+
+@inner
+def _four(queue: Ints, k: int, count: int) -> tuple[int, int, int, int]:
+    """Dense columns go four at a time, to spare loads and stores. The first fills any gap."""
+    second, third = queue[k + (k + 1 < count)], queue[k + 2 * (k + 2 < count)]
+    return queue[k], second, third, queue[k + 3 * (k + 3 < count)]

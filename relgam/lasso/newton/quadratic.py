@@ -1,144 +1,207 @@
-"""Compiled minimisation of a quadratic plus the lasso's penalty. It never touches a row.
+"""A quadratic model of the deviance plus the lasso's penalty, and its minimum. It needs no rows."""
 
-``point`` moves to the minimum, and ``slope``, the quadratic's downhill gradient there, with it.
-A coefficient with one of the ``signs`` may not take the other.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
-from relgam.runtime.arrays import Floats, Ints
-from relgam.runtime.jit import vectorised
+from relgam.runtime.arrays import Array, Floats, Ints
+from relgam.runtime.jit import inner
 
 AT_BOUND = 1 + 1e-9  # a duplicate of an active column lies on its bound, and stays out
-MOST_FACTORED = 300  # with more active columns than this, a factorisation is a last resort
+RIDGE = 1e-12  # lifts the matrix above its rounding
 SMALLEST_PIVOT = 1e-10
+MOST_FACTORED = 300
+SATURATED_SWEEPS = 8
+COUNTS = np.dtype([("size", np.int64), ("factored", np.int64)], align=True)
 
 
-@vectorised
+class Quadratic(NamedTuple):
+    """Over the first ``size`` working columns, less their centres. The intercept comes last."""
+
+    counts: Array
+    matrix: Floats
+    columns: Ints
+    centres: Floats
+    penalty: Floats
+    signs: Floats  # that the coefficients may take, or 0
+    base: Floats  # the coefficients that it is built around
+    gradient: Floats  # downhill, at the base
+    point: Floats
+    slope: Floats  # the model's own gradient, at the point
+
+    @classmethod
+    def with_room(cls, room: int) -> "Quadratic":
+        counts, columns = np.zeros(1, COUNTS), np.zeros(room, np.int64)
+        return cls(counts, np.empty((room, room)), columns, *np.zeros((7, room)))
+
+
+class Factor(NamedTuple):
+    """Cholesky's, for the first ``factored`` active columns. It serves until the matrix changes."""
+
+    triangle: Floats
+    active: Ints
+    sign: Floats  # of each working column, or 0 if it is not active
+    step: Floats
+    cosines: Floats
+    sines: Floats
+
+    @classmethod
+    def for_model(cls, model: Quadratic) -> "Factor":
+        room = len(model.point)
+        model.counts["factored"] = 0
+        return cls(np.empty((room, room)), np.zeros(room, np.int64), *np.zeros((4, room)))
+
+
+@inner
 def minimise(
-    matrix: Floats,
-    point: Floats,
-    slope: Floats,
-    penalty: Floats,
-    signs: Floats,
-    lambda_: float,
-    tolerance: float,
-    slack: float,
+    model: Quadratic, factor: Factor, lambda_: float, gain: float, slack: float, rows: float
 ) -> None:
     """Coordinate descent, until it has cost as much as an exact solution would.
 
-    It is done when no move gains ``tolerance``, or finds a gradient more than ``slack`` amiss.
+    It is done when no move is worth ``gain``, or finds a gradient amiss by ``slack`` × its penalty.
     """
-    size, sweeps = len(point), 0
-    while True:
-        gain = violation = 0.0
-        active = 0
-        for j in range(size):
-            old, bound = point[j], lambda_ * penalty[j]
-            pull = slope[j] + matrix[j, j] * old
-            pull = pull if pull * signs[j] >= 0 else 0.0
-            if old == 0 and abs(pull) <= bound * AT_BOUND:
-                continue
-            new = (
-                pull - bound if pull > bound else pull + bound if pull < -bound else 0.0
-            ) / matrix[j, j]
-            change = new - old
-            point[j] = new
-            for i in range(size):
-                slope[i] -= change * matrix[j, i]
-            moved = abs(change) * matrix[j, j]
-            gain = moved * abs(change) if moved * abs(change) > gain else gain
-            violation = moved if moved > violation else violation
-            active += 1
-        sweeps += 1
-        if active > MOST_FACTORED:
-            if not gain >= tolerance:
-                return
-        elif not gain >= tolerance and not violation > slack:
+    counts, sweeps = model.counts[0], 0
+    while not is_exact(model):
+        active, sweeps = _sweep(model, lambda_, gain, slack), sweeps + 1
+        if not active:
             return
-        if sweeps >= 6 + (active if active > MOST_FACTORED else active // 8):
+        if sweeps >= SATURATED_SWEEPS and active > MOST_FACTORED and 2 * active > rows:
+            slack = np.inf  # hundreds more would not move the objective
+        if sweeps >= 4 + active // 16 + abs(active - counts.factored) // 8:
             break
-    _minimise_exactly(matrix, point, slope, penalty, signs, lambda_)
+    _minimise_exactly(model, factor, lambda_)
 
 
-@vectorised
-def _minimise_exactly(
-    matrix: Floats, point: Floats, slope: Floats, penalty: Floats, signs: Floats, lambda_: float
-) -> None:
+@inner
+def is_exact(model: Quadratic) -> bool:
+    """Descent was slow on this matrix, and the factor that is at hand is the quicker way."""
+    return bool(0 < model.counts[0].factored <= MOST_FACTORED)
+
+
+@inner
+def _sweep(model: Quadratic, lambda_: float, gain: float, slack: float) -> int:
+    """The count of columns that moved, or 0 if none moved far."""
+    point, slope, active, is_done = model.point, model.slope, 0, True
+    for j in range(model.counts[0].size):
+        old, bound, curvature = point[j], lambda_ * model.penalty[j], model.matrix[j, j]
+        pull = slope[j] + curvature * old
+        pull = pull if pull * model.signs[j] >= 0 else 0.0
+        if old == 0 and abs(pull) <= bound * AT_BOUND:
+            continue
+        new = pull - bound if pull > bound else pull + bound if pull < -bound else 0.0
+        change = new / curvature - old
+        amiss, active = abs(change) * curvature, active + 1
+        worth, excess = amiss * abs(change), amiss - slack * yardstick(model, j)
+        if worth >= gain or excess > 0:
+            is_done = False
+        if 100 * worth >= gain or excess > -2 * amiss or new == 0:  # the rest are not worth a pass
+            move(model, j, change)
+    return 0 if is_done else active
+
+
+@inner
+def yardstick(model: Quadratic, j: int) -> float:
+    """What lambda is multiplied by to judge a gradient. The usual penalty is 1."""
+    return model.penalty[j] if model.penalty[j] > 0 else 1.0
+
+
+@inner
+def move(model: Quadratic, j: int, change: float) -> None:
+    slope, row = model.slope, model.matrix[j]
+    model.point[j] += change
+    for i in range(model.counts[0].size):
+        slope[i] -= change * row[i]
+
+
+@inner
+def _minimise_exactly(model: Quadratic, factor: Factor, lambda_: float) -> None:
     """An active-set method: solve with the signs fixed, and drop the first to cross zero."""
-    size = len(point)
-    factor, work, active = np.empty((size, size)), np.zeros((4, size)), np.zeros(size, np.int64)
-    count, blocked = 0, -1
-    sign, step = work[0], work[1]  # a sign of 0 marks a column that is not active
-    for _ in range(4 * size):
-        if blocked < 0:
-            before = count
-            for j in range(size):
-                bound = lambda_ * penalty[j] * (1 + 1e-6)
-                would_enter = abs(slope[j]) > bound and slope[j] * signs[j] >= 0
-                if sign[j] == 0 and (point[j] != 0 or would_enter):
-                    sign[j] = 1.0 if (slope[j] if point[j] == 0 else point[j]) > 0 else -1.0
-                    active[count] = j
-                    count += 1
-            if count == before:
-                return
-            _extend_factor(matrix, active, before, count, factor)
+    counts, point, step, blocked = model.counts[0], model.point, factor.step, -1
+    for j in range(counts.size):
+        factor.sign[j] = 0.0
+    for a in range(counts.factored - 1, -1, -1):
+        j = factor.active[a]
+        factor.sign[j] = 1.0 if point[j] > 0 else -1.0
+        if point[j] == 0:
+            _drop(model, factor, a)
 
-        for a in range(count):
-            total = slope[active[a]] - lambda_ * penalty[active[a]] * sign[active[a]]
-            for b in range(a):
-                total -= factor[a, b] * step[b]
-            step[a] = total / factor[a, a]
+    for attempt in range(4 * counts.size):
+        # At first the active columns' near copies would all seem to enter, so they wait.
+        if blocked < 0 and not _admit(model, factor, lambda_, attempt > 0) and attempt > 0:
+            return
+        _solve(model, factor, lambda_)
         share, blocked = 1.0, -1
-        for a in range(count - 1, -1, -1):
-            change = step[a] = step[a] / factor[a, a]
-            for b in range(a):
-                step[b] -= factor[a, b] * change
-            j = active[a]
-            has_corner = lambda_ * penalty[j] > 0 or signs[j] != 0
-            if has_corner and (point[j] + share * change) * sign[j] < 0:
-                share, blocked = -point[j] / change, a
-
-        for a in range(count if share > 0 else 0):
-            j = active[a]
-            change = -point[j] if a == blocked else share * step[a]
-            point[j] += change
-            for i in range(size):
-                slope[i] -= change * matrix[j, i]
+        for a in range(counts.factored):
+            j = factor.active[a]
+            has_corner = lambda_ * model.penalty[j] > 0 or model.signs[j] != 0
+            if has_corner and (point[j] + share * step[a]) * factor.sign[j] < 0:
+                share, blocked = -point[j] / step[a], a
+        for a in range(counts.factored if share > 0 else 0):
+            j = factor.active[a]
+            move(model, j, -point[j] if a == blocked else share * step[a])
         if blocked >= 0:
-            sign[active[blocked]] = 0.0
-            count -= 1
-            _drop_from_factor(factor, active, blocked, count, work)
+            _drop(model, factor, blocked)
 
 
-@vectorised
-def _extend_factor(matrix: Floats, active: Ints, start: int, stop: int, factor: Floats) -> None:
-    """Cholesky's rows, with a floor on the pivots of columns that repeat others."""
-    for a in range(start, stop):
-        for b in range(a + 1):
-            total = entry = matrix[active[a], active[b]]
-            for c in range(b):
-                total -= factor[a, c] * factor[b, c]
-            if b < a:
-                factor[a, b] = total / factor[b, b]
-            else:
-                factor[a, a] = np.sqrt(
-                    total if total > SMALLEST_PIVOT * entry else SMALLEST_PIVOT * entry
-                )
+@inner
+def _admit(model: Quadratic, factor: Factor, lambda_: float, is_open: bool) -> int:
+    """Add rows for the columns that are in or would enter, with a floor on a repeat's pivot."""
+    counts, before = model.counts[0], model.counts[0].factored
+    for j in range(counts.size):
+        value, slope = model.point[j], model.slope[j]
+        enters = is_open and abs(slope) > lambda_ * model.penalty[j] * (1 + 1e-6)
+        if factor.sign[j] == 0 and (value != 0 or (enters and slope * model.signs[j] >= 0)):
+            factor.sign[j] = 1.0 if (slope if value == 0 else value) > 0 else -1.0
+            count, entries, row = counts.factored, model.matrix[j], factor.triangle[counts.factored]
+            for a in range(count):
+                row[a] = entries[factor.active[a]]
+            pivot, floor = entries[j] - _forward(factor, count, row), SMALLEST_PIVOT * entries[j]
+            row[count] = np.sqrt(pivot if pivot > floor else floor)
+            factor.active[count], counts.factored = j, count + 1
+    return int(counts.factored - before)
 
 
-@vectorised
-def _drop_from_factor(factor: Floats, active: Ints, gone: int, count: int, work: Floats) -> None:
+@inner
+def _forward(factor: Factor, count: int, vector: Floats) -> float:
+    """Substitute forwards in place, and return the result's sum of squares."""
+    squares = 0.0
+    for a in range(count):
+        row, total = factor.triangle[a], 0.0
+        for b in range(a):
+            total += row[b] * vector[b]
+        vector[a] = value = (vector[a] - total) / row[a]
+        squares += value * value
+    return squares
+
+
+@inner
+def _solve(model: Quadratic, factor: Factor, lambda_: float) -> None:
+    count, step = model.counts[0].factored, factor.step
+    for a in range(count):
+        j = factor.active[a]
+        step[a] = model.slope[j] - lambda_ * model.penalty[j] * factor.sign[j]
+    _forward(factor, count, step)
+    for a in range(count - 1, -1, -1):
+        row = factor.triangle[a]
+        step[a] = change = step[a] / row[a]
+        for b in range(a):
+            step[b] -= row[b] * change
+
+
+@inner
+def _drop(model: Quadratic, factor: Factor, gone: int) -> None:
     """The later rows move up, and Givens rotations make the factor triangular again."""
-    for a in range(gone, count):
-        active[a] = active[a + 1]
+    counts, cosines, sines = model.counts[0], factor.cosines, factor.sines
+    factor.sign[factor.active[gone]] = 0.0
+    counts.factored -= 1
+    for a in range(gone, counts.factored):
+        factor.active[a] = factor.active[a + 1]
+        row, below = factor.triangle[a], factor.triangle[a + 1]
         for b in range(gone):
-            factor[a, b] = factor[a + 1, b]
-        carried = factor[a + 1, gone]
+            row[b] = below[b]
+        carried = below[gone]
         for b in range(gone, a):
-            cosine, sine, following = work[2, b], work[3, b], factor[a + 1, b + 1]
-            factor[a, b] = cosine * carried + sine * following
-            carried = cosine * following - sine * carried
-        last = factor[a + 1, a + 1]
-        factor[a, a] = np.sqrt(carried * carried + last * last)
-        work[2, a], work[3, a] = carried / factor[a, a], last / factor[a, a]
+            row[b] = cosines[b] * carried + sines[b] * below[b + 1]
+            carried = cosines[b] * below[b + 1] - sines[b] * carried
+        row[a] = np.sqrt(carried * carried + below[a + 1] * below[a + 1])
+        cosines[a], sines[a] = carried / row[a], below[a + 1] / row[a]

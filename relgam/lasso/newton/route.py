@@ -1,37 +1,86 @@
-"""The Newton route: the path on all rows and the folds' paths, walked in step."""
+"""The Newton route: a walk for all the rows and one for each fold, side by side on threads."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
 
-from relgam.lasso.newton.objective import GramObjective, Objective, RowsObjective
+import numpy as np
+
+from relgam.lasso import gram, objective
 from relgam.lasso.path import AutoLambdas, Lambdas, Path
 from relgam.lasso.route import Fold, Lasso
+from relgam.runtime.arrays import Floats
+
+if TYPE_CHECKING:
+    from relgam.lasso.newton.walks import Walk
+
+MOST_IN_ONE_MATRIX = 3000
+NO_VARIANCE = 1e-10
 
 
 class NewtonRoute:
     def __init__(self, lasso: Lasso, folds: Sequence[Fold] = ()) -> None:
-        from relgam.lasso.newton.walks import Walks
+        from relgam.lasso.newton.columns import Columns
+        from relgam.lasso.newton.walks import GramWalk, RowsWalk
 
-        self._walks = Walks(lasso, objective_of(lasso, folds), len(folds) + 1)
+        rows, width = lasso.problem.design.shape
+        is_square = width <= min(1.5 * rows, MOST_IN_ONE_MATRIX) and not folds
+        if lasso.products is None and lasso.problem.family.is_quadratic and is_square:
+            lasso = replace(lasso, products=gram.cross_products(lasso.problem, lasso.workers))
+        # The walks see a usual penalty of 1, so their lambdas take the opposite factor.
+        penalised = lasso.penalty[(lasso.penalty > 0) & (lasso.penalty < np.inf)]
+        self._unit = float(np.sort(penalised)[len(penalised) // 2]) if len(penalised) else 1.0
+        self._lasso, self._folds = lasso.with_penalty(lasso.penalty / self._unit), [None, *folds]
+        self._free, design = np.flatnonzero(lasso.penalty == 0), lasso.problem.design
+        self._kind: Callable[[Lasso, Fold | None, Walk | None], Walk] = GramWalk
+        self._cells = len(lasso.penalty) ** 2
+        if lasso.products is None:
+            self._kind, self._cells = partial(RowsWalk, Columns.of(design)), design.cells
+        self._walks = {0: self._set_out(None)}
 
     @property
     def largest_lambda(self) -> float:
-        return float(self._walks.largest_lambdas[0])
+        return self._walks[0].largest_lambda / self._unit
 
     def path(self, lambdas: Lambdas) -> Path:
         if isinstance(lambdas, AutoLambdas):
-            values = lambdas.starting_at(self.largest_lambda)
-            return self._walks.paths({0: values}, lambdas.ends_early)[0]
-        [path] = self._walks.paths({0: lambdas}, ends_early=False)
+            return self._path(0, lambdas.starting_at(self.largest_lambda), lambdas.ends_early)
+        path = self._path(0, lambdas, ends_early=False)
         return path if self.largest_lambda else path.at(lambdas)
 
     def fold_paths(self, lambdas_from: Callable[[float], AutoLambdas]) -> list[Path]:
-        # The path on all rows is wanted next, and costs little beside the others.
-        each = [(lambdas_from(largest), largest) for largest in self._walks.largest_lambdas]
-        wanted = {model: own.starting_at(largest) for model, (own, largest) in enumerate(each)}
-        return self._walks.paths(wanted, each[0][0].ends_early)[1:]
+        def solve(number: int) -> Path:
+            if number not in self._walks:
+                self._walks[number] = self._set_out(self._folds[number])
+            largest = self._walks[number].largest_lambda / self._unit
+            lambdas = lambdas_from(largest)
+            return self._path(number, lambdas.starting_at(largest), lambdas.ends_early)
 
+        # The path on all rows is wanted next, and can run beside the others.
+        return self._lasso.workers.map(solve, range(len(self._folds)), 4 * self._cells)[1:]
 
-def objective_of(lasso: Lasso, folds: Sequence[Fold] = ()) -> Objective:
-    if lasso.products is None:
-        return RowsObjective(lasso.problem, [fold.training for fold in folds], lasso.workers)
-    return GramObjective(lasso.products, [f.products for f in folds if f.products is not None])
+    def _path(self, number: int, lambdas: Floats, ends_early: bool) -> Path:
+        walk = self._walks[number]
+        if walk.largest_lambda:
+            path = walk.path(lambdas * self._unit, ends_early)
+        else:  # there is nothing to select
+            path, lambdas = walk.at_base(), np.zeros(1)
+        path.lambdas[:] = lambdas[: len(path)]
+        if not self._lasso.problem.family.has_intercept:
+            path.intercepts[:] = 0.0
+        return path
+
+    def _set_out(self, fold: Fold | None) -> Walk:
+        """From the model of the unpenalised columns alone."""
+        lasso = self._lasso
+        if not len(free := self._free):
+            return self._kind(lasso, fold, None)
+        own, penalty = (lasso.without(fold) if fold else lasso).only(free), lasso.penalty.copy()
+        null = np.append(0.0 * free, own.problem.family.null_intercept(own.problem.response))
+        sizes = objective.curvature(own, null, np.arange(len(free))).matrix.diagonal()
+        penalty[free[sizes[:-1] < NO_VARIANCE * sizes[-1]]] = np.inf  # constant in these rows
+        first = self._kind(lasso.with_penalty(np.where(penalty == 0, 0, np.inf)), fold, None)
+        return self._kind(lasso.with_penalty(penalty), fold, first)

@@ -1,201 +1,185 @@
-"""Compiled steps along the models' paths, between two evaluations of their objectives.
+"""A whole path as one compiled loop: model the deviance, step to the model's minimum, and check."""
 
-Each model has a row of ``scalars``, and ``vectors`` in its working columns' coordinates, with the
-intercept last. Its base is the best point evaluated so far, and its point is the one that the
-quadratic model about the base proposes.
-"""
+from typing import Any
 
-from relgam.lasso.newton.quadratic import minimise
-from relgam.runtime.arrays import Floats, Ints
-from relgam.runtime.jit import vectorised
+import numpy as np
 
-# The gradient is at the base, and the slope is the quadratic model's gradient at the point.
-BASE, GRADIENT, POINT, SLOPE, PENALTY, SIGN, CENTRE, SPARE_A, SPARE_B, VECTORS = range(10)
-(
-    SIZE,  # of the vectors
-    STEP,  # the place of the lambda being solved
-    GOAL,  # the count of lambdas wanted
-    TRIES,  # evaluations at this lambda
-    DEVIANCE,  # at the base
-    NULL_DEVIANCE,
-    OUTSIDE,  # the least lambda at which no other column would enter the base
-    FRESH,  # the matrix and the working columns were made at the base, for this lambda
-    WASTE,  # evaluations that a fresh matrix might have saved
-    MATRIX_COST,  # in evaluations
-    MATRIX_LAMBDA,
-    IS_QUADRATIC,
-    IS_EXACT,  # the quadratic model is the whole objective
-    TOLERANCE,
-    # glmnet's rule: end at the most deviance explained, or at too little gain over a lag.
-    ENDS_EARLY,
-    MOST,
-    LAG,
-    LEAST_GAIN,
-    IS_RELATIVE,
-    SCALARS,
-) = range(20)
-EVALUATE, REFRESH, PAUSE, SOLVED, ENDED, STUCK = range(6)
+from relgam.families.losses import Loss, score
+from relgam.lasso.newton.approximation import ROUNDING, Rows, approximate, rebase
+from relgam.lasso.newton.columns import Columns, write_link, write_products
+from relgam.lasso.newton.course import (
+    SHARP,
+    Course,
+    accept,
+    extrapolate,
+    is_under_way,
+    propose,
+    slack_of,
+)
+from relgam.lasso.newton.quadratic import Factor, Quadratic, yardstick
+from relgam.lasso.newton.working_columns import ENOUGH_PER_ROW, Candidates, choose, would_enter
+from relgam.runtime.arrays import Array
+from relgam.runtime.jit import inner, outer
+from relgam.runtime.references import by_reference
 
-MOST_TRIES = 200
-FEWEST_LAMBDAS = 5
-STALE_AFTER = 0.1  # of the lambda that the matrix was made at
-SLACK, FIRST_SLACK = 0.03, 0.001  # in the optimality conditions: of this lambda, and of the first
-ROUNDING = 1e-11
-SHARP = 1e-12  # the tolerance at lambda 0, where users compare us with exact fits
-CELLS_BETWEEN_PAUSES = 1e6
+COLUMNS_PER_SCORE = 12  # a model costs about a score of the rows for every so many columns
+STANDING = np.dtype(
+    [
+        ("is_quadratic", np.bool_),
+        ("most_tries", np.int64),
+        ("is_scored", np.bool_),  # the rows are those of the base
+        ("is_fresh", np.bool_),  # the model was made at this base, for this lambda
+        ("tries", np.int64),  # at this lambda
+        ("waste", np.float64),  # tries that a newer model might have saved, over what one costs
+        ("room", np.int64),  # that the model needs
+    ],
+    align=True,
+)
+Standing = Any  # a record of that type
 
 
-@vectorised
-def step_all(
-    models: Ints,
-    found_deviances: Floats,
-    found_gradients: Floats,
-    scalars: Floats,
-    vectors: Floats,
-    matrices: Floats,
-    columns: Ints,
-    wide: Floats,
-    lambdas: Floats,
-    solutions: Floats,
-    deviances: Floats,
-    statuses: Ints,
+@outer
+def follow(
+    loss: Loss,
+    course: Course,
+    columns: Columns,
+    each: Candidates,
+    rows: Rows,
+    model: Quadratic,
+    factor: Factor,
+    standing: Array,
 ) -> None:
-    """Take in the trials' evaluations, if any are given, and go on until each model needs more.
+    """Go on until the course is over or pauses, or the model needs more room."""
+    course, columns, each = by_reference(course), by_reference(columns), by_reference(each)
+    rows, model, factor = by_reference(rows), by_reference(model), by_reference(factor)
+    now, progress = standing[0], course.progress[0]
+    if not now.is_scored:
+        write_link(columns, each.coefs, rows.offset, each.queue, rows.eta)
+        progress.deviance, now.is_scored = score(loss, rows.eta, rows.slopes), True
+        _resume(columns, each, rows)
 
-    ``wide`` holds vectors over all the columns: the trials, the bases, the gradients there, 1 over
-    the penalty of each column that is not working, and the signs that they may take.
-    """
-    for place in range(len(models)):
-        m = models[place]
-        walk, own, size = scalars[m], vectors[m], int(scalars[m, SIZE]) - 1
-        is_better = True
-        if len(found_deviances):
-            gradient = found_gradients[place]
-            is_better = _has_fallen(walk, own, lambdas[m, int(walk[STEP])], found_deviances[place])
-            if is_better:
-                _move_base(walk, own, matrices[m], columns[m], gradient)
-                reach = 0.0
-                for j in range(len(gradient)):
-                    wide[1, m, j], wide[2, m, j] = wide[0, m, j], gradient[j]
-                    pull = abs(gradient[j]) * wide[3, m, j] * (gradient[j] * wide[4, m, j] >= 0)
-                    reach = pull if pull > reach else reach
-                walk[DEVIANCE], walk[FRESH], walk[OUTSIDE] = found_deviances[place], 0, reach
-        statuses[place] = EVALUATE
-        if is_better or walk[TRIES] > MOST_TRIES:
-            statuses[place] = _advance(
-                walk, own, matrices[m], lambdas[m], solutions[m], deviances[m]
-            )
-        intercept = own[POINT, size]
-        for j in range(size):
-            wide[0, m, columns[m, j]] = own[POINT, j]
-            intercept -= own[CENTRE, j] * own[POINT, j]
-        wide[0, m, -1] = intercept
+    while is_under_way(course, model):
+        lambda_ = course.lambdas[progress.solved]
+        size = model.counts[0].size
+        is_stale = size == 0 or (now.waste >= 1 and not now.is_quadratic)
+        is_full = lambda_ == 0 and size + 1 > ENOUGH_PER_ROW * course.rows
+        if not now.is_fresh and (
+            is_stale or (not is_full and would_enter(columns, each, rows.slopes, lambda_ * 1.0001))
+        ):
+            would_enter(columns, each, rows.slopes, 0.0)  # brings every gradient up to date
+            now.room = choose(each, lambda_, course.rows)
+            if now.room > len(model.point):
+                return
+            approximate(loss, columns, each, rows, model, factor)
+            now.is_fresh, now.waste = True, 0.0
+            progress.work += len(rows.eta) * now.room**2 / COLUMNS_PER_SCORE
+
+        if not now.tries:
+            extrapolate(course, model)
+        tolerance = propose(course, model, factor, progress.deviance)
+        if _is_safe(course, columns, each, rows, model, tolerance):
+            accept(course, model)
+            now.tries, now.is_fresh = 0, False
+            continue
+
+        while not progress.is_stuck:
+            _write_point(columns, each, rows, model)
+            deviance = score(loss, rows.eta, rows.slopes)
+            if _has_fallen(now, course, columns, each, rows, model, deviance):
+                rebase(model, factor, each.gradient, progress.deviance, not now.is_quadratic)
+                _note_drift(each, rows, model)
+                progress.deviance, now.is_fresh = deviance, False
+                break
 
 
-@vectorised
-def _has_fallen(walk: Floats, own: Floats, lambda_: float, deviance: float) -> bool:
-    """If the objective is no lower at the point than at the base, pull the point back."""
-    before, after = walk[DEVIANCE] / 2, deviance / 2
-    for j in range(int(walk[SIZE])):
-        before += lambda_ * own[PENALTY, j] * abs(own[BASE, j])
-        after += lambda_ * own[PENALTY, j] * abs(own[POINT, j])
-    walk[WASTE] += walk[TRIES] > 0
-    walk[TRIES] += 1
-    if after <= before + (0.2 * walk[TOLERANCE] * (lambda_ > 0) + ROUNDING) * abs(before):
+@inner
+def _resume(columns: Columns, each: Candidates, rows: Rows) -> None:
+    """Take every column's gradient afresh."""
+    for j in range(len(each.coefs)):
+        each.queue[j], each.checked_at[j] = j, each.watch[0].drift
+    write_products(columns, each.queue, len(each.coefs), rows.slopes, each.gradient)
+    for i in range(len(rows.slopes)):
+        rows.last_slopes[i] = rows.slopes[i]
+
+
+@inner
+def _is_safe(
+    course: Course,
+    columns: Columns,
+    each: Candidates,
+    rows: Rows,
+    model: Quadratic,
+    tolerance: float,
+) -> bool:
+    """The step to the point is too small to need checking, beside both the objective and lambda."""
+    progress, length, strain = course.progress[0], 0.0, 0.0
+    lambda_ = course.lambdas[progress.solved]
+    for a in range(model.counts[0].size):
+        change = model.gradient[a] - model.slope[a]
+        length += (model.point[a] - model.base[a]) * change
+        own = abs(change) / yardstick(model, a)
+        strain = own if own > strain else strain
+    if not length <= tolerance:
+        return False
+    if length <= SHARP * progress.null_deviance:  # rounding would be all that a check could show
+        return True
+    spare = slack_of(course) - strain  # the step could change an idle column's gradient as much
+    return spare >= 0 and not would_enter(columns, each, rows.slopes, lambda_ + spare)
+
+
+@inner
+def _write_point(columns: Columns, each: Candidates, rows: Rows, model: Quadratic) -> None:
+    shift = 0.0
+    for a in range(model.counts[0].size):
+        each.coefs[model.columns[a]] = model.point[a]
+        shift += model.centres[a] * model.point[a]
+    each.coefs[-1] -= shift
+    write_link(columns, each.coefs, rows.offset, each.queue, rows.eta)
+
+
+@inner
+def _has_fallen(
+    now: Standing,
+    course: Course,
+    columns: Columns,
+    each: Candidates,
+    rows: Rows,
+    model: Quadratic,
+    deviance: float,
+) -> bool:
+    """Whether the objective is lower at the point than at the base. If not, pull the point back."""
+    progress, size, raw = course.progress[0], model.counts[0].size, each.gradient
+    lambda_, before, after, rise = course.lambdas[progress.solved], progress.deviance, deviance, 0.0
+    for a in range(size):
+        each.queue[a] = model.columns[a]
+    write_products(columns, each.queue, size, rows.slopes, raw)
+    for a in range(size):
+        price, base, point = 2 * lambda_ * model.penalty[a], model.base[a], model.point[a]
+        before, after = before + price * abs(base), after + price * abs(point)
+        gradient = raw[model.columns[a]] - model.centres[a] * raw[-1]
+        rise += price * (abs(point) - abs(base)) - 2 * gradient * (point - base)
+    now.waste += (now.tries > 0) / (2 + size / COLUMNS_PER_SCORE if lambda_ > 0 else 1)
+    now.tries += 1
+    progress.work += len(rows.eta) * (2 * size + 50)
+    progress.is_stuck = now.tries > now.most_tries
+    # By convexity it rose by at most ``rise``, which holds where rounding swamps the deviance.
+    leeway = (0.2 * course.tolerance * (lambda_ > 0) + ROUNDING) * abs(before)
+    if after <= before + leeway or (rise <= 0 and after < 2 * before):
         return True
     share = 0.5 if after < 2 * before else 0.1
-    for j in range(int(walk[SIZE])):
-        own[POINT, j] = own[BASE, j] + share * (own[POINT, j] - own[BASE, j])
-        own[SLOPE, j] = own[GRADIENT, j] + share * (own[SLOPE, j] - own[GRADIENT, j])
-    walk[WASTE] += walk[MATRIX_COST] / 2
+    for a in range(size):
+        model.point[a] = model.base[a] + share * (model.point[a] - model.base[a])
+        model.slope[a] = model.gradient[a] + share * (model.slope[a] - model.gradient[a])
+    now.waste += 0.5
     return False
 
 
-@vectorised
-def _move_base(walk: Floats, own: Floats, matrix: Floats, columns: Ints, gradient: Floats) -> None:
-    """With a BFGS update, which keeps an old matrix right along the path, where it is needed."""
-    size = int(walk[SIZE])
-    foreseen, seen = own[SPARE_A], own[SPARE_B]  # changes in the gradient
-    expected = found = 0.0
-    for j in range(size):
-        new = gradient[columns[j]] - own[CENTRE, j] * gradient[-1] if j < size - 1 else gradient[-1]
-        foreseen[j], seen[j] = own[GRADIENT, j] - own[SLOPE, j], own[GRADIENT, j] - new
-        expected += foreseen[j] * (own[POINT, j] - own[BASE, j])
-        found += seen[j] * (own[POINT, j] - own[BASE, j])
-        own[BASE, j], own[GRADIENT, j], own[SLOPE, j] = own[POINT, j], new, new
-    if (
-        walk[IS_QUADRATIC]
-        or expected < ROUNDING * walk[DEVIANCE]
-        or not 0.05 < found / expected < 20
-    ):
-        return
-    for j in range(size):
-        less, more, floor = foreseen[j] / expected, seen[j] / found, 1e-3 * matrix[j, j]
-        for i in range(size):
-            matrix[j, i] += more * seen[i] - less * foreseen[i]
-        matrix[j, j] = matrix[j, j] if matrix[j, j] > floor else floor
-
-
-@vectorised
-def _advance(
-    walk: Floats, own: Floats, matrix: Floats, lambdas: Floats, solutions: Floats, deviances: Floats
-) -> int:
-    """Solve the model at each lambda, for as long as its step is too small to need checking."""
-    size, cells, null = int(walk[SIZE]), 0.0, walk[NULL_DEVIANCE]
-    while walk[STEP] < walk[GOAL]:
-        step = int(walk[STEP])
-        lambda_ = lambdas[step]
-        if walk[TRIES] > MOST_TRIES:
-            return STUCK
-        if cells > CELLS_BETWEEN_PAUSES:
-            return PAUSE
-        if not walk[FRESH] and not walk[IS_EXACT]:
-            is_stale = (
-                walk[WASTE] >= walk[MATRIX_COST] or lambda_ < STALE_AFTER * walk[MATRIX_LAMBDA]
-            )
-            if walk[OUTSIDE] > lambda_ * (1 + 1e-4) or (is_stale and not walk[IS_QUADRATIC]):
-                return REFRESH
-
-        scale = (
-            abs(deviances[step - 1] if walk[IS_EXACT] and step else walk[DEVIANCE]) + 1e-9 * null
-        )
-        for j in range(size):
-            scale += 2 * lambda_ * own[PENALTY, j] * abs(own[POINT, j])
-        tolerance = scale * walk[TOLERANCE] if lambda_ > 0 else null * SHARP
-        slack = min(SLACK * lambda_, FIRST_SLACK * lambdas[0])
-        # As in glmnet, descent stops by the null deviance, though more finely near a perfect fit.
-        enough = 0.1 * tolerance * ((null / scale) ** 0.75 if lambda_ > 0 else 1.0)
-        point = own[POINT, :size]
-        minimise(matrix, point, own[SLOPE], own[PENALTY], own[SIGN], lambda_, enough, slack)
-
-        length, deviance = 0.0, walk[DEVIANCE]
-        for j in range(size):
-            change = own[POINT, j] - own[BASE, j]
-            length += change * (own[GRADIENT, j] - own[SLOPE, j])
-            deviance -= change * (own[GRADIENT, j] + own[SLOPE, j])
-            solutions[step, j] = own[POINT, j]
-        if not (length <= tolerance or walk[IS_EXACT]):
-            return EVALUATE
-        if walk[IS_EXACT] and step + 1 < len(lambdas):
-            # Such a path is piecewise straight, so its last stretch points at the next solution.
-            is_even = (
-                not walk[FRESH] and 0 < lambda_ - lambdas[step + 1] < lambdas[step - 1] - lambda_
-            )
-            ahead = (
-                (lambda_ - lambdas[step + 1]) / (lambdas[step - 1] - lambda_) if is_even else 0.0
-            )
-            for j in range(size):
-                for now, before in ((POINT, SPARE_A), (SLOPE, SPARE_B)):
-                    value = own[now, j]
-                    own[now, j], own[before, j] = value + ahead * (value - own[before, j]), value
-
-        deviances[step], cells = deviance, cells + size * size
-        walk[STEP], walk[TRIES], walk[FRESH] = step + 1, 0, 0
-        if walk[ENDS_EARLY] and step + 1 >= FEWEST_LAMBDAS:
-            least = walk[LEAST_GAIN] * (null - deviance if walk[IS_RELATIVE] else null)
-            if (
-                1 - deviance / null > walk[MOST]
-                or deviances[step - int(walk[LAG])] - deviance < least
-            ):
-                return ENDED
-    return SOLVED
+@inner
+def _note_drift(each: Candidates, rows: Rows, model: Quadratic) -> None:
+    watch, slopes, last, squares = each.watch[0], rows.slopes, rows.last_slopes, 0.0
+    for i in range(len(slopes)):
+        squares += (slopes[i] - last[i]) * (slopes[i] - last[i])
+        last[i] = slopes[i]
+    watch.drift, watch.reach = watch.drift + np.sqrt(squares), np.inf
+    for a in range(model.counts[0].size):
+        each.checked_at[model.columns[a]] = watch.drift
