@@ -53,4 +53,6 @@ def time_default_cv(folder, name):
 
 
 if __name__ == "__main__":
-    print(json.dumps([relgam.__version__, *time_default_cv(*sys.argv[1:])]))
+    for line in sys.stdin:  # so that two versions can take turns
+        timed = time_default_cv(sys.argv[1], line.strip())
+        print(json.dumps([relgam.__version__, *timed]), flush=True)

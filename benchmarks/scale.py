@@ -1,4 +1,7 @@
-"""Measure size, levels, growth, start-up, prediction, Step 2, grids and screening."""
+"""Measure size, levels, growth, start-up, prediction, Step 2, grids and screening.
+
+Set BASELINE to a checkout of another version, to see it beside ours in million and quickstart.
+"""
 
 import argparse
 import os
@@ -7,6 +10,7 @@ import sys
 import tempfile
 import time
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from common import HERE, make_problem, median_seconds, outcome, print_environment, print_table
@@ -36,6 +40,12 @@ def python(code, **environment):
     return run([sys.executable, "-c", code], env=os.environ | environment).stdout
 
 
+def versions():
+    """The environments that run this version, and any other that BASELINE points to."""
+    other = os.environ.get("BASELINE")
+    return {"ours": {}} | ({"baseline": {"PYTHONPATH": other}} if other else {})
+
+
 def million():
     rows = []
     for family, options in (
@@ -43,12 +53,29 @@ def million():
         ("gaussian", "nl_maker='adaptive'"),
         ("binomial", "solver='newton'"),
     ):
-        (small, _), (large, peak) = (
-            map(float, python(PEAK.format(n=n, p=50, family=family, options=options)).split())
-            for n in (10**5, 10**6)
-        )
-        times = {"100,000 rows (s)": small, "1,000,000 rows (s)": large, "ratio": large / small}
-        rows.append({"family": family, "options": options, **times, "peak / x": peak / 0.4})
+        rows.append({"family": family, "options": options})
+        for name, environment in versions().items():
+            for n in (20_000, 10**6):  # the first fills the cache of kernels
+                found = python(
+                    PEAK.format(n=n, p=50, family=family, options=options), **environment
+                )
+            seconds, peak = map(float, found.split())
+            rows[-1] |= {f"{name} (s)": seconds, f"{name}, peak / x": peak / 0.4}
+    return rows
+
+
+def quickstart():
+    """Each version's own script, from an empty cache, in turns."""
+    rows = []
+    for _ in range(2):
+        rows.append({})
+        for name, environment in versions().items():
+            script = Path(environment.get("PYTHONPATH", HERE.parent), "vignettes", "quickstart.py")
+            with tempfile.TemporaryDirectory() as cache:
+                command = [sys.executable, script, "--plot", Path(cache, "terms.png")]
+                start, own = time.perf_counter(), environment | {"NUMBA_CACHE_DIR": cache}
+                subprocess.run(command, env=os.environ | own, check=True, capture_output=True)
+                rows[-1][f"{name} (s)"] = time.perf_counter() - start
     return rows
 
 
@@ -153,7 +180,17 @@ def screening():
 def main():
     parts = {
         f.__name__: f
-        for f in (million, levels, growth, startup, prediction, splines, grid, screening)
+        for f in (
+            million,
+            levels,
+            growth,
+            startup,
+            quickstart,
+            prediction,
+            splines,
+            grid,
+            screening,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))

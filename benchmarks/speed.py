@@ -1,4 +1,4 @@
-"""Time rgam, 5-fold cv_rgam and bayes_rgam beside the peers that are installed, warm."""
+"""Time rgam and cv_rgam beside the peers that are installed, warm."""
 
 import argparse
 import json
@@ -16,8 +16,9 @@ from common import (
     print_environment,
     print_table,
 )
+from lasso_peer import beside_adelie
 from peers import time_peer
-from real_tables import time_default_cv
+from real_tables import read_index, time_default_cv
 from tqdm import tqdm
 
 import relgam
@@ -34,7 +35,6 @@ SHAPES = (
     (2000, 100, "cox"),
     (200, 1000, "cox"),
 )
-TABLES = ("spam", "caravan", "credit", "hmda", "doctorvisits", "fatalities", "rotterdam", "support")
 OTHER_PEERS = ("SAM", "gamsel", "pyGAM")
 R_RELGAM_LIMIT = 600
 
@@ -70,42 +70,55 @@ def time_shapes(options):
             timings.append(shape | {"call": fit.__name__} | ours | {"R relgam": r} | ratios)
         row = shape | step_seconds(problem, solver="newton")
         row |= {peer: time_peer(peer, "fit", problem, options.limit) for peer in options.peers}
-        bayes = partial(relgam.bayes_rgam, problem.x, problem.y, family=family, verbose=False)
-        others.append(row | {"bayes_rgam": median_seconds(partial(bayes, random_state=0), 1)})
+        others.append(row | beside_adelie(problem))
     print_table(timings)
     print_table(others)
-    for name in ("R / auto", "R / newton"):
-        if ratios := [row[name] for row in timings if row[name]]:
-            print(f"{name}: geometric mean {geometric_mean(ratios):.1f}, least {min(ratios):.1f}")
+    print_ratios("R / auto", timings)
+    print_ratios("R / newton", timings)
+    print_ratios("adelie / ours", others)
 
 
 def time_tables(options):
-    rows = []
-    for name in tqdm(options.names, disable=None):
-        seconds, loss = time_default_cv(options.tables, name)
-        rows.append({"table": name, "ours": seconds})
-        if options.baseline:
-            command = [sys.executable, HERE / "real_tables.py", options.tables, name]
-            output = subprocess.check_output(
-                command, env=os.environ | {"PYTHONPATH": options.baseline}
-            )
-            version, theirs, their_loss = json.loads(output)
-            rows[-1] |= {version: theirs, "ratio": theirs / seconds}
-            rows[-1]["best loss"] = f"{100 * (loss / their_loss - 1):+.2f}%"
+    """The best of a few runs, in turn with those of any other version."""
+    command, rows = [sys.executable, HERE / "real_tables.py", options.tables], []
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(
+        command, env=os.environ | {"PYTHONPATH": options.baseline}, **pipes
+    ) as old:
+        for name in tqdm(options.names or read_index(options.tables).index, disable=None):
+            ours, theirs = [], []
+            for _ in range(options.repeats):
+                ours.append(time_default_cv(options.tables, name))
+                if options.baseline:
+                    print(name, file=old.stdin, flush=True)
+                    theirs.append(json.loads(old.stdout.readline()))
+            seconds, loss = min(ours)
+            rows.append({"table": name, "ours": seconds})
+            if theirs:
+                version, their_seconds, their_loss = min(theirs)
+                rows[-1] |= {version: their_seconds, "ratio": their_seconds / seconds}
+                rows[-1]["best loss"] = f"{100 * (loss / their_loss - 1):+.2f}%"
     print_table(rows)
     if options.baseline:
-        print(f"ratio: geometric mean {geometric_mean([row['ratio'] for row in rows]):.1f}\n")
+        print_ratios("ratio", rows)
+
+
+def print_ratios(name, rows):
+    if ratios := [row[name] for row in rows if row.get(name)]:
+        print(f"{name}: geometric mean {geometric_mean(ratios):.2f}, least {min(ratios):.2f}")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tables", help="a folder of real tables, laid out as real_tables.py says")
-    parser.add_argument("--names", nargs="+", default=TABLES, help="the tables to time")
-    parser.add_argument("--baseline", help="a checkout of another version, to time on those tables")
+    parser.add_argument("--names", nargs="+", help="the tables to time; by default all")
+    parser.add_argument(
+        "--baseline", default="", help="a checkout of another version, for the tables"
+    )
     parser.add_argument("--no-shapes", action="store_true", help="skip the simulated shapes")
     parser.add_argument("--peers", nargs="*", choices=OTHER_PEERS, default=["SAM"])
     parser.add_argument("--limit", type=float, default=20, help="seconds for such a peer's run")
-    parser.add_argument("--repeats", type=int, default=3, help="of R relgam's runs")
+    parser.add_argument("--repeats", type=int, default=3, help="of R's runs, and of each table's")
     options = parser.parse_args()
     warnings.simplefilter("ignore", relgam.RGAMWarning)
     print_environment()

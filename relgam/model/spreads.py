@@ -13,7 +13,7 @@ QUARTILES, MEDIAN = [3, 5], 4
 HISTOGRAM_BINS = 40
 HISTOGRAM_POINTS = 1000
 LONG_TAIL = 0.75  # of the range of the values inside it
-FEWEST_COLUMNS_AT_ONCE = 4
+FEWEST_COLUMNS_AT_ONCE = 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,10 +30,8 @@ def dispatch(
 
     ``beside`` is other work for this process. It starts first, and takes one of the threads.
     """
-    from joblib.parallel import ThreadingBackend, get_active_backend
-
-    backend, _ = get_active_backend(prefer="threads")
-    if type(backend) is ThreadingBackend and workers.count > 1:
+    backend = _backend()
+    if uses_our_threads() and workers.count > 1:
         finished = _on_threads(task, shared, items, workers, beside)
     else:
         if beside:
@@ -48,6 +46,18 @@ def dispatch(
             results[item] = result
             progress.advance()
     return [results[item] for item in items]
+
+
+def _backend() -> Any:
+    from joblib.parallel import get_active_backend
+
+    return get_active_backend(prefer="threads")[0]
+
+
+def uses_our_threads() -> bool:
+    from joblib.parallel import ThreadingBackend
+
+    return type(_backend()) is ThreadingBackend
 
 
 def _run(task: Task[Shared, Result], shared: Shared, item: int, workers: Workers) -> Result:

@@ -7,6 +7,7 @@ import numpy as np
 from relgam.families.base import Family
 from relgam.families.measures import Score
 from relgam.inputs.folds import Split
+from relgam.inputs.job import Job
 from relgam.inputs.observations import Data
 from relgam.inputs.settings import Settings
 from relgam.model.coefficients import Coefficients, Model
@@ -16,6 +17,7 @@ from relgam.runtime.workers import Workers
 from relgam.steps import build_columns, fit_final_lasso, fit_linear_lasso
 from relgam.tuning.wild_rows import Suspect, find_suspects
 
+FEW_COLUMNS, FEW_CELLS = 32, 80_000
 INNER_FOLDS = 5  # for training rows that are left with no folds of their own
 
 
@@ -82,6 +84,14 @@ class FoldScores:
         totals[place], deviances[place] = totals[place][:, :count], deviances[place][:, :count]
         suspects[place] = [replace(s, parts=s.parts[:, :count]) for s in suspects[place]]
         return replace(self, totals=totals, deviances=deviances, suspects=suspects)
+
+
+def is_mostly_python(job: Job) -> bool:
+    """Splines and least squares on few columns, where threads would only trade the GIL."""
+    settings, columns = job.settings, job.data.schema.column_count
+    is_plain = all(own.name == "spline" for own in settings.smoothings) and not settings.pairs
+    is_small = columns <= FEW_COLUMNS and len(job.data.rows) * columns <= FEW_CELLS
+    return settings.family.is_quadratic and is_plain and is_small
 
 
 def score_fold(plan: FoldPlan, number: int, workers: Workers) -> FoldScores:

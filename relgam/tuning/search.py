@@ -18,12 +18,19 @@ from relgam.model.coefficients import Model
 from relgam.model.state import Curve, CVState, FitState, best_first
 from relgam.results.cv_fit import CVRGAMFit
 from relgam.runtime.arrays import Floats, row_blocks
-from relgam.runtime.dispatch import dispatch
+from relgam.runtime.dispatch import dispatch, uses_our_threads
 from relgam.runtime.errors import quoted, warn
 from relgam.runtime.progress import Progress
 from relgam.steps import Candidates, FinalFit, fit_final_lasso
 from relgam.tuning.all_rows import Fit, Setting, fit_each, foreseen_lambdas, grid_of
-from relgam.tuning.folds import FoldPlan, FoldScores, Splits, score_fold, warn_of_unfinished_folds
+from relgam.tuning.folds import (
+    FoldPlan,
+    FoldScores,
+    Splits,
+    is_mostly_python,
+    score_fold,
+    warn_of_unfinished_folds,
+)
 from relgam.tuning.wild_rows import warn_of_wild_rows
 
 
@@ -82,7 +89,10 @@ class _Search:
     ) -> list[FoldScores]:
         job, scoring = self.job, (judge, self.type_measure, lambdas, refitted, self.keep)
         plan = FoldPlan(job.data, self.splits, self.settings, *scoring)
-        return dispatch(score_fold, plan, self.numbers, job.run.workers, progress, beside)
+        workers = job.run.workers
+        if is_mostly_python(job) and uses_our_threads():
+            workers = workers.share(workers.count)
+        return dispatch(score_fold, plan, self.numbers, workers, progress, beside)
 
     def carry_on(self, fits: list[Fit], scores: list[FoldScores]) -> list[Fit] | None:
         """The fits with longer paths, if any automatic one ended while it was still improving."""

@@ -22,7 +22,7 @@ from relgam.runtime.arrays import Array
 from relgam.runtime.jit import inner, outer
 from relgam.runtime.references import by_reference
 
-COLUMNS_PER_SCORE = 12  # a model costs about a score of the rows for every so many columns
+COLUMNS_PER_SCORE = 5  # a model costs about a score of the rows for every so many columns
 STANDING = np.dtype(
     [
         ("is_quadratic", np.bool_),
@@ -123,7 +123,7 @@ def _is_safe(
         return False
     if length <= SHARP * progress.null_deviance:  # rounding would be all that a check could show
         return True
-    spare = slack_of(course) - strain  # the step could change an idle column's gradient as much
+    spare = 1.5 * slack_of(course) - strain  # an idle column's gradient could change as much
     return spare >= 0 and not would_enter(columns, each, rows.slopes, lambda_ + spare)
 
 

@@ -11,6 +11,7 @@ from relgam.runtime.jit import inner
 NEARLY_ACTIVE = 0.55  # of lambda
 FEWEST_SPARE = 24
 ENOUGH_PER_ROW = 3  # so many columns can already fit anything that the others could
+TALL = 10  # rows for each column: one large matrix then costs less than several that grow
 LOOK_AHEAD = 0.9  # of lambda, so that one look serves the next lambda too
 WATCH = np.dtype(
     [
@@ -96,7 +97,8 @@ def choose(each: Candidates, lambda_: float, rows: float) -> int:
     wanted = fewest if near < fewest else most if near > most else near
     if lambda_ == 0:  # every working column then enters
         wanted = min(wanted, max(active, int(ENOUGH_PER_ROW * rows)))
-    wanted = usable if wanted >= 0.8 * usable else wanted
+    if wanted >= (0.5 if rows >= TALL * usable else 0.8) * usable:
+        wanted = usable
 
     # Bisect for a pull that so many exceed. Ties are taken in order.
     low, above = -high - 1e-300, active
