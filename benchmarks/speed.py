@@ -70,7 +70,9 @@ def time_shapes(options):
             timings.append(shape | {"call": fit.__name__} | ours | {"R relgam": r} | ratios)
         row = shape | step_seconds(problem, solver="newton")
         row |= {peer: time_peer(peer, "fit", problem, options.limit) for peer in options.peers}
-        others.append(row | beside_adelie(problem))
+        others.append(row)
+    for row, shape in zip(others, SHAPES, strict=True):  # last, since it brings threads of its own
+        row |= beside_adelie(make_problem(*shape))
     print_table(timings)
     print_table(others)
     print_ratios("R / auto", timings)

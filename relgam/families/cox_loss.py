@@ -36,15 +36,17 @@ class CoxLoss(NamedTuple):
     @classmethod
     def of(cls, sets: RiskSets, weights: Floats, is_efron: bool) -> "CoxLoss":
         times, of_events = len(sets.times), weights[sets.event_rows]
-        counted = np.flatnonzero(of_events) if is_efron else np.arange(0)
-        ties = np.bincount(sets.time_of_event[counted], minlength=times * is_efron)
+        counted = ties = np.arange(0)
+        if is_efron:
+            counted = np.flatnonzero(of_events)
+            ties = np.bincount(sets.time_of_event[counted], minlength=times)
         return cls(
             Timeline.of(sets),
             weights,
             weights * sets.status,
-            np.bincount(sets.time_of_event, of_events, times).astype(np.float64),
-            np.flatnonzero(ties > 1),
-            np.append(0, ties.cumsum()),
+            np.bincount(sets.time_of_event, of_events, times).astype(np.float64, copy=False),
+            (ties > 1).nonzero()[0],
+            np.concatenate([[0], ties.cumsum()]),
             sets.event_rows[counted],
             *np.empty((2, len(weights))),
             *np.empty((3, times)),

@@ -107,7 +107,10 @@ def prepare(
 
     def copy(block: slice) -> None:
         values = x[rows[block]]
-        z[block] = values if len(feature) == x.shape[1] else values[:, feature]
+        if len(feature) == x.shape[1]:
+            z[block] = values
+        else:  # turned before its categories are spread over their levels
+            z.T[:, block] = np.ascontiguousarray(values.T)[feature]
 
     def scale(block: slice) -> None:
         _indicate_levels(z[:, block], level[block])

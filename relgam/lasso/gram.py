@@ -56,5 +56,5 @@ def squared_errors(products: Floats, path: Path, lambdas: Floats) -> Floats:
     combination = np.empty((len(used), len(path)))
     combination[:-2], combination[-2], combination[-1] = path.coefs, -1.0, path.intercepts
     combination = Interpolation(path.lambdas, lambdas)(combination)
-    own = products.take(used, axis=0).take(used, axis=1)
-    return np.einsum("jl,jl->l", combination, own @ combination)
+    own = products if len(used) == len(products) else products.take(used, 0).take(used, 1)
+    return np.add.reduce(combination * (own @ combination))

@@ -54,7 +54,8 @@ class Path:
 
     def link(self, design: Design) -> Floats:
         link = design.times(self.columns, self.coefs)
-        link += self.intercepts
+        if self.intercepts.any():
+            link += self.intercepts
         return link
 
     def take(self, steps: Array | list[int] | slice) -> "Path":

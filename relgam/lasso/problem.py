@@ -32,8 +32,9 @@ class Design:
     @cached_property
     def _run(self) -> slice | None:
         """The rows as a slice, if they are consecutive."""
-        is_run = len(self.rows) and (np.diff(self.rows) == 1).all()
-        return slice(self.rows[0], self.rows[-1] + 1) if is_run else None
+        rows = self.rows
+        is_run = len(rows) and rows[-1] - rows[0] == len(rows) - 1 and (rows[1:] > rows[:-1]).all()
+        return slice(rows[0], rows[-1] + 1) if is_run else None
 
     def take(self, rows: Array | slice) -> "Design":
         return Design(self.blocks, self.rows[rows])
@@ -45,7 +46,7 @@ class Design:
         out = np.empty((len(columns) + spare, len(self.rows)))
         first = 0
         for block in self.blocks:
-            start, stop = np.searchsorted(columns, (first, first + block.shape[1]))
+            start, stop = columns.searchsorted((first, first + block.shape[1])).tolist()
             if stop - start == block.shape[1] and self._run is not None:
                 out[start:stop] = block.T[:, self._run]
             elif stop > start:
@@ -56,6 +57,10 @@ class Design:
     def times(self, columns: Ints, coefs: Floats) -> Floats:
         """``x[:, columns] @ coefs``."""
         out = np.empty((coefs.shape[1], len(self.rows)))  # the layout that the families read
+        if self._run is not None and len(self.blocks) == 1 and 2 * len(columns) > self.shape[1]:
+            spread = np.zeros((self.shape[1], coefs.shape[1]))  # its 0s cost less than a copy
+            spread[columns] = coefs
+            return np.matmul(spread.T, self.blocks[0][self._run].T, out=out).T
         for rows in row_blocks(len(self.rows), len(columns)):
             np.matmul(coefs.T, self.take(rows).copy_columns(columns).T, out=out[:, rows])
         return out.T

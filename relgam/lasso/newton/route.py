@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from relgam.lasso.newton.walks import Walk
 
 MOST_IN_ONE_MATRIX = 3000
+FEW_FOLDS = 5
 NO_VARIANCE = 1e-10
 
 
@@ -59,8 +60,10 @@ class NewtonRoute:
             lambdas = lambdas_from(largest)
             return self._path(number, lambdas.starting_at(largest), lambdas.ends_early)
 
-        # The path on all rows is wanted next, and can run beside the others.
-        return self._lasso.workers.map(solve, range(len(self._folds)), 4 * self._cells)[1:]
+        # Part of the path on all rows is wanted next. Beside few folds it fills an idle thread.
+        folds = len(self._folds) - 1
+        numbers = range(folds > FEW_FOLDS, folds + 1)
+        return self._lasso.workers.map(solve, numbers, 4 * self._cells)[-folds:]
 
     def _path(self, number: int, lambdas: Floats, ends_early: bool) -> Path:
         walk = self._walks[number]

@@ -23,6 +23,8 @@ from relgam.runtime.jit import inner, outer
 from relgam.runtime.references import by_reference
 
 COLUMNS_PER_SCORE = 5  # a model costs about a score of the rows for every so many columns
+CLEARLY = 1.0001  # a duplicate of an active column would just enter, and need not
+MOST_STRAIN = 1.5  # times the slack: the most that an unchecked step may change a gradient
 STANDING = np.dtype(
     [
         ("is_quadratic", np.bool_),
@@ -60,12 +62,7 @@ def follow(
 
     while is_under_way(course, model):
         lambda_ = course.lambdas[progress.solved]
-        size = model.counts[0].size
-        is_stale = size == 0 or (now.waste >= 1 and not now.is_quadratic)
-        is_full = lambda_ == 0 and size + 1 > ENOUGH_PER_ROW * course.rows
-        if not now.is_fresh and (
-            is_stale or (not is_full and would_enter(columns, each, rows.slopes, lambda_ * 1.0001))
-        ):
+        if not now.is_fresh and _is_outgrown(now, course, columns, each, rows, model):
             would_enter(columns, each, rows.slopes, 0.0)  # brings every gradient up to date
             now.room = choose(each, lambda_, course.rows)
             if now.room > len(model.point):
@@ -103,6 +100,18 @@ def _resume(columns: Columns, each: Candidates, rows: Rows) -> None:
 
 
 @inner
+def _is_outgrown(
+    now: Standing, course: Course, columns: Columns, each: Candidates, rows: Rows, model: Quadratic
+) -> bool:
+    """There is no model, or it has become a poor guide, or it lacks a column that would enter."""
+    size, lambda_ = model.counts[0].size, course.lambdas[course.progress[0].solved]
+    if size == 0 or (now.waste >= 1 and not now.is_quadratic):
+        return True
+    is_full = lambda_ == 0 and size + 1 > ENOUGH_PER_ROW * course.rows
+    return not is_full and would_enter(columns, each, rows.slopes, lambda_ * CLEARLY)
+
+
+@inner
 def _is_safe(
     course: Course,
     columns: Columns,
@@ -123,7 +132,7 @@ def _is_safe(
         return False
     if length <= SHARP * progress.null_deviance:  # rounding would be all that a check could show
         return True
-    spare = 1.5 * slack_of(course) - strain  # an idle column's gradient could change as much
+    spare = MOST_STRAIN * slack_of(course) - strain  # an idle column's could change as much
     return spare >= 0 and not would_enter(columns, each, rows.slopes, lambda_ + spare)
 
 

@@ -54,7 +54,8 @@ class Walk(ABC):
         """Free the room that only a moving walk needs."""
 
     def _begin(self, gradient: Floats, signs: Floats, penalty: Floats, noise: float) -> None:
-        now, pull = self._progress[0], pull_of(gradient, signs)
+        now = self._progress[0]
+        pull = pull_of(gradient, None if self._lasso.problem.signs is None else signs)
         lambdas = pull / np.where((pull > NO_GRADIENT * noise) & (penalty > 0), penalty, np.inf)
         self.largest_lambda = float(lambdas.max())
         now["largest_lambda"] = self.largest_lambda * (1 - 1e-14)
