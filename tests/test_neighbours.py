@@ -233,7 +233,7 @@ def test_the_memory_estimate_is_near_the_measured_peak(name, monkeypatch):
     family, n, p, function, options = JOBS[name]
     if name == "core" and needs_core.args[0]:
         pytest.skip("no glmnet core is installed")
-    getattr(make_case(family, 200, 5), function)(**options)  # compiles
+    getattr(make_case(family, 4200, 5), function)(**options)  # compiles, for both routes
     case, estimates = make_case(family, n, p), []
     monkeypatch.setattr(limits, "require_memory", lambda needed, *_: estimates.append(needed))
     tracemalloc.start()

@@ -66,7 +66,8 @@ class Response:
         if isinstance(rows, np.ndarray) and rows.dtype == bool:
             rows = rows.nonzero()[0]  # once, not for each column
         columns: list[Any] = [getattr(self, name) for name in self.__dataclass_fields__]
-        return Response(*[own[rows] if isinstance(own, np.ndarray) else own for own in columns])
+        columns = [own[rows] if isinstance(own, np.ndarray) else own for own in columns]
+        return Response(*columns)
 
     def eta(self, link: Floats) -> Floats:
         """A (rows, lambdas) link as a (lambdas, rows) array, with the offset."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relgam.families.risk_sets import RiskSets
-from relgam.runtime.arrays import Array, Floats, Ints, writable
+from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.jit import inner, outer
 
 
@@ -25,9 +25,7 @@ class Timeline(NamedTuple):
 
     @classmethod
     def of(cls, sets: RiskSets) -> "Timeline":
-        enter, leave, room = writable(sets.enter), writable(sets.leave), 2 * len(sets.times) + 1
-        last_time, goes_on = writable(sets.last_time), writable(sets.goes_on)
-        return cls(enter, leave, last_time, goes_on, sets.has_late_entry, np.empty(room))
+        return cls(*sets.stretches(), sets.has_late_entry, np.empty(2 * len(sets.times) + 1))
 
 
 @outer

@@ -43,6 +43,11 @@ class RiskSets:
         events = np.bincount(self.time_of_event, rows[self.event_rows], times)
         return np.cumsum(entered - left)[:-1][events > 0], events[events > 0]
 
+    def stretches(self) -> tuple[Ints, Ints, Array, Floats]:
+        """What kernels read of when the rows are at risk."""
+        enter, leave = writable(self.enter), writable(self.leave)
+        return enter, leave, writable(self.last_time), writable(self.goes_on)
+
     def by_time(self, of_events: Floats) -> Floats:
         """Sums over the events at each time."""
         if len(self.times) == len(self.event_rows):

@@ -20,9 +20,6 @@ ENVIRONMENT = "_ZN08NumbaEnv"
 
 
 class _Callee(JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
     def _optimize_final_module(self) -> None:
         """Set the text aside for callers, and assemble only the slot that numba itself fills."""
         text, stub = self._final_module, self._codegen._create_empty_module(self.name)  # type: ignore[has-type]
