@@ -10,6 +10,9 @@ from relgam.inputs.folds import Split
 from relgam.inputs.job import Job
 from relgam.inputs.observations import Data
 from relgam.inputs.settings import Settings
+from relgam.lasso.choice import route_for
+from relgam.lasso.newton.route import NewtonRoute
+from relgam.lasso.route import Lasso
 from relgam.model.coefficients import Coefficients, Model
 from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.errors import counted, warn
@@ -86,12 +89,13 @@ class FoldScores:
         return replace(self, totals=totals, deviances=deviances, suspects=suspects)
 
 
-def is_mostly_python(job: Job) -> bool:
-    """Splines and least squares on few columns, where threads would only trade the GIL."""
+def is_mostly_python(job: Job, lasso: Lasso) -> bool:
+    """Splines and Newton's least squares on few columns, where threads would only trade the GIL."""
     settings, columns = job.settings, job.data.schema.column_count
     is_plain = all(own.name == "spline" for own in settings.smoothings) and not settings.pairs
     is_small = columns <= FEW_COLUMNS and len(job.data.rows) * columns <= FEW_CELLS
-    return settings.family.is_quadratic and is_plain and is_small
+    is_newtons = route_for(settings.solver, lasso, is_kept=False) is NewtonRoute
+    return settings.family.is_quadratic and is_plain and is_small and is_newtons
 
 
 def score_fold(plan: FoldPlan, number: int, workers: Workers) -> FoldScores:

@@ -59,6 +59,7 @@ class _Search:
     ) -> tuple[list[Fit], list[FoldScores]]:
         """The folds run beside the fit on all rows, if its lambdas can be foreseen."""
         fits: list[Fit] = []
+        self._is_mostly_python = is_mostly_python(self.job, grid[0][0].lasso)
 
         def fit() -> None:
             fits.extend(fit_each(grid, self.job))
@@ -90,7 +91,7 @@ class _Search:
         job, scoring = self.job, (judge, self.type_measure, lambdas, refitted, self.keep)
         plan = FoldPlan(job.data, self.splits, self.settings, *scoring)
         workers = job.run.workers
-        if is_mostly_python(job) and uses_our_threads():
+        if self._is_mostly_python and uses_our_threads():
             workers = workers.share(workers.count)
         return dispatch(score_fold, plan, self.numbers, workers, progress, beside)
 
