@@ -66,8 +66,8 @@ class Lasso:
 
     def without(self, fold: Fold) -> "Lasso":
         """The same lasso on the other rows."""
-        problem = self.problem.take(fold.training)
-        return replace(self, problem=problem, products=self.products_without(fold))
+        problem = self.problem.take(fold.training.nonzero()[0])
+        return Lasso(problem, self.penalty, self.workers, self.products_without(fold))
 
     def products_without(self, fold: Fold | None) -> Floats | None:
         if fold is None or self.products is None or fold.products is None:

@@ -9,8 +9,8 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
+from relgam.runtime.compiler import KernelCompiler
 from relgam.runtime.kernel_cache import KernelCache
-from relgam.runtime.linking import KernelCompiler
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 ANY_ORDER = {"reassoc", "contract", "nsz"}

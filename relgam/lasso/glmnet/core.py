@@ -65,7 +65,7 @@ def solve(
     The path can be empty, and an automatic path's first lambda is infinite if it is the only one.
     """
     # The core rescales penalties to a mean of 1, so lambda takes the opposite factor.
-    unit = float(penalty[columns].mean())
+    unit = float(penalty[columns].sum()) / len(columns)
     if isinstance(lambdas, AutoLambdas):
         values, ratio = np.zeros(len(lambdas)), lambdas.step ** max(len(lambdas) - 1, 1)
     else:
@@ -79,7 +79,7 @@ def solve(
     stopped = _reason_for_stopping(code) if code else None
 
     entered = int(call.entered[:count].max(initial=0))
-    order = np.argsort(call.entry_order[:entered])
+    order = call.entry_order[:entered].argsort()
     coefs = call.coefs[order, :count]
     finite = np.isfinite(coefs.sum(axis=0) + call.intercepts[:count] + call.dev_ratio[:count])
     if not finite.all():
@@ -94,9 +94,9 @@ def solve(
     else:
         used = lambdas[:count]
     intercepts = call.intercepts[:count] + start
-    entered_columns = columns[call.entry_order[order] - 1]
-    path = Path(used, intercepts, entered_columns, coefs, call.dev_ratio[:count], stopped)
-    return path.take(slice(None))
+    is_used = coefs.any(axis=1)
+    entered_columns = columns[call.entry_order[order[is_used]] - 1]
+    return Path(used, intercepts, entered_columns, coefs[is_used], call.dev_ratio[:count], stopped)
 
 
 def _call(

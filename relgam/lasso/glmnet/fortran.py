@@ -7,6 +7,8 @@ import numpy as np
 
 from relgam.lasso.glmnet.binding import Call, find_extension
 
+SCALARS: dict[type, Any] = {int: ctypes.c_int, float: ctypes.c_double}
+
 
 class Fortran:
     description = "glmnet's Fortran (python-glmnet)"
@@ -54,11 +56,7 @@ class Fortran:
 
 def _by_reference(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        assert value.flags.f_contiguous
-        assert value.dtype in (np.float64, np.int32)
-        return ctypes.c_void_p(value.ctypes.data)
-    if isinstance(value, int):
-        value = ctypes.c_int(value)
-    elif isinstance(value, float):
-        value = ctypes.c_double(value)
-    return ctypes.byref(value)
+        assert value.dtype.char in "di"
+        return ctypes.byref(ctypes.c_char.from_buffer(value.T.data))  # refused unless column-major
+    kind = SCALARS.get(type(value))
+    return ctypes.byref(kind(value) if kind else value)

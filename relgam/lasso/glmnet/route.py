@@ -8,7 +8,7 @@ import numpy as np
 from relgam.lasso.glmnet import core, working_set
 from relgam.lasso.glmnet.square_root import Reduction
 from relgam.lasso.path import AutoLambdas, Lambdas, Path
-from relgam.lasso.problem import Problem
+from relgam.lasso.problem import Problem, pull_of
 from relgam.lasso.route import Fold, Lasso
 from relgam.runtime.arrays import Bools, Floats
 from relgam.runtime.caching import cached_property
@@ -28,7 +28,7 @@ class GlmnetRoute:
         self.lasso, self.folds = lasso, folds
         self.problem, self.penalty, self.workers = lasso.problem, lasso.penalty, lasso.workers
 
-    @property
+    @cached_property
     def largest_lambda(self) -> float:
         return float(self._entry_lambda.max())
 
@@ -84,17 +84,18 @@ class GlmnetRoute:
         return self._entry_lambda_in(self.reduced)
 
     def _entry_lambda_in(self, problem: Problem) -> Floats:
-        link = self._start.link(problem.design)
-        gradient = problem.largest_gradient(link)
+        if self._reduction and self.penalty.all():
+            gradient = pull_of(self._reduction.gradient, problem.signs)
+        else:
+            gradient = problem.largest_gradient(self._start.link(problem.design))
         # A column that is constant in these rows still has a gradient of rounding size.
         gradient[gradient <= NO_GRADIENT * np.abs(problem.response.y).max()] = 0.0
         return gradient / np.where(self.penalty > 0, self.penalty, np.inf)
 
     def _automatic_path(self, lambdas: AutoLambdas) -> Path:
         largest = self.largest_lambda
-        start = self._start.at(np.array([largest]))
         if largest == 0 or len(lambdas) == 1:
-            return start
+            return self._at_start()
         if not lambdas.ends_early:
             return self._given_path(lambdas.starting_at(largest))
         if (barred := self._barred_columns()).any():
@@ -104,7 +105,10 @@ class GlmnetRoute:
         path = self._solve(lambdas)
         if path.stopped and lambdas.step < WIDEST_STEP:
             return self._given_path(lambdas.starting_at(largest))
-        return path if len(path) > 1 else replace(start, stopped=path.stopped)
+        return path if len(path) > 1 else replace(self._at_start(), stopped=path.stopped)
+
+    def _at_start(self) -> Path:
+        return self._start.at(np.array([self.largest_lambda]))
 
     def _barred_columns(self) -> Bools:
         """Those that would enter first, but for their signs."""
@@ -124,13 +128,13 @@ class GlmnetRoute:
 
         stopped = path.stopped or "the fit became perfect"
         if not len(path):
-            path = self._start.at(np.array([self.largest_lambda]))
+            path = self._at_start()
         wanted = np.isin(path.lambdas, lambdas)
         wanted[-1] |= not wanted.any()
         return replace(path.take(wanted), stopped=stopped)
 
     def _solve(self, lambdas: Lambdas) -> Path:
-        problem, columns = self.reduced, np.flatnonzero(np.isfinite(self.penalty))
+        problem, columns = self.reduced, np.isfinite(self.penalty).nonzero()[0]
         if working_set.pays_off(problem, len(columns)):
             entry = self._entry_lambda
             return working_set.solve(problem, self.penalty, lambdas, entry, self.workers)

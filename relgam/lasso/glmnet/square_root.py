@@ -15,16 +15,18 @@ from relgam.runtime.arrays import Floats
 class Reduction:
     problem: Problem
     means: Floats  # of x, then of y
+    gradient: Floats  # at the null model
 
     @classmethod
     def of(cls, original: Problem, products: Floats) -> "Reduction":
         moments = products / products[-1, -1]
         means = moments[:-1, -1]
-        root = _square_root(moments[:-1, :-1] - np.outer(means, means))
-        rows = len(root)
-        root *= np.sqrt(rows)  # the core averages over rows
-        response = Response(root[:, -1].copy(), np.ones(rows), np.zeros(rows))
-        return cls(replace(original, design=Design.of(root[:, :-1]), response=response), means)
+        root = _square_root(moments[:-1, :-1] - means[:, None] * means)
+        rows, gradient = len(root), root[:, -1] @ root[:, :-1]
+        root *= rows**0.5  # the core averages over rows
+        response = Response(root[:, -1], np.ones(rows), np.zeros(rows))
+        problem = Problem(Design.of(root[:, :-1]), response, original.family, original.signs)
+        return cls(problem, means, gradient)
 
     def restore_intercepts(self, path: Path) -> Path:
         return replace(path, intercepts=self.means[-1] - self.means[path.columns] @ path.coefs)
@@ -32,8 +34,8 @@ class Reduction:
 
 def _square_root(covariance: Floats) -> Floats:
     """A matrix with these cross-products whose columns sum to 0, so that it needs no intercept."""
-    varies = np.flatnonzero(np.diag(covariance) > VANISHED_VARIANCE)
-    kept = covariance[np.ix_(varies, varies)]
+    varies = (covariance.diagonal() > VANISHED_VARIANCE).nonzero()[0]
+    kept = covariance if len(varies) == len(covariance) else covariance[np.ix_(varies, varies)]
     try:
         factor = np.linalg.cholesky(kept)
     except np.linalg.LinAlgError:  # singular: duplicates, or all the levels of a category
@@ -43,7 +45,8 @@ def _square_root(covariance: Floats) -> Floats:
     root = np.zeros((len(covariance), rows))
     root[varies, :-2] = factor
     # Every column is orthogonal to the last axis; reflect that axis onto the vector of 1s.
-    mirror = np.full(rows, -(rows**-0.5))
-    mirror[-1] += 1
-    root -= np.outer(root @ mirror, 2 * mirror / (mirror @ mirror))
+    share = rows**-0.5
+    shift = root.sum(axis=1) * share
+    root[:, :-1] -= (shift * (share / (1 - share)))[:, None]
+    root[:, -1] = shift
     return root.T
