@@ -13,17 +13,21 @@ import matplotlib.pyplot as plt
 import relgam
 from relgam.estimators.base import RGAMEstimator
 from relgam.families.base import Family
+from relgam.results.survival_methods import SurvivalMethods
 
 DOCS = Path(__file__).parent
 VIGNETTES = sorted(p for p in (DOCS.parent / "vignettes").glob("*.py") if p.stem != "quickstart")
 DOCUMENTED = (
     *(relgam.rgam, relgam.cv_rgam, relgam.bayes_rgam, relgam.RGAMFit, relgam.CVRGAMFit),
-    *(relgam.BayesRGAMFit, relgam.Cox, relgam.Tweedie, relgam.NegativeBinomial, relgam.Cyclic),
+    *(relgam.BayesRGAMFit, relgam.CompetingRisksFit, SurvivalMethods, relgam.CompetingRisks),
+    *(relgam.Cox, relgam.Tweedie, relgam.NegativeBinomial, relgam.Cyclic),
     *(relgam.getf, relgam.load),
     *(relgam.effective_df, RGAMEstimator, relgam.RGAMRegressor, relgam.RGAMClassifier),
     *(relgam.RGAMSurvival, relgam.datasets.simulate, relgam.datasets.Simulation),
     *(relgam.show_versions, relgam.RGAMWarning),
 )
+
+SHARED = {RGAMEstimator: "All estimators", SurvivalMethods: "All survival fits"}
 
 
 def render_vignette(script, folder):
@@ -62,7 +66,7 @@ def render_readme_picture():
 def api_page():
     parts = ["# API reference", "Written from the docstrings by `python docs/render.py`."]
     for item in DOCUMENTED:
-        title = "All estimators" if item is RGAMEstimator else item.__name__
+        title = SHARED.get(item, item.__name__)
         prefix = "datasets." if item.__module__.endswith("datasets") else ""
         parts.append(f"## {prefix}{title}")
         if item is RGAMEstimator:

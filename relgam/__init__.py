@@ -6,11 +6,12 @@ from relgam import datasets
 from relgam.bayes import bayes_rgam
 from relgam.cv import cv_rgam
 from relgam.degrees_of_freedom import effective_df
-from relgam.families import Cox, NegativeBinomial, Tweedie
+from relgam.families import CompetingRisks, Cox, NegativeBinomial, Tweedie
 from relgam.features.knowledge import Cyclic
 from relgam.fit import rgam
 from relgam.loading import load
 from relgam.results.bayes_fit import BayesRGAMFit
+from relgam.results.competing_fit import CompetingRisksFit
 from relgam.results.cv_fit import CVRGAMFit
 from relgam.results.rgam_fit import RGAMFit, getf
 from relgam.runtime.errors import RGAMWarning
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 __all__ = [
     "BayesRGAMFit",
     "CVRGAMFit",
+    "CompetingRisks",
+    "CompetingRisksFit",
     "Cox",
     "Cyclic",
     "NegativeBinomial",

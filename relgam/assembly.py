@@ -49,7 +49,7 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
     design, response, family = candidates.lasso.problem.design, sample.response, final.family
     _warn_of_unfinished_work(candidates.linear, final)
     _warn_of_infinite_effects(job.data, final, sample)
-    catalog = Catalog.of(candidates.basis, path.columns)
+    catalog = Catalog.of(candidates.basis, path.columns, candidates.owners)
     terms = Terms.of(job.data.schema, sample.linear, catalog)
     named, always = job.settings.pairs.named, job.settings.unshrunk_pairs.tolist()
     expected = [pair for pair in named if final.gamma >= SMALLEST_GAMMA or list(pair) in always]
@@ -117,10 +117,14 @@ def _warn_of_infinite_effects(data: Data, final: FinalFit, sample: Sample) -> No
     family, first = final.family, final.path.take([0])
     if family.is_quadratic or not (len(always) or pairs):
         return
+
+    def lacks_an_outcome(own: Floats) -> bool:
+        return len(np.unique(own)) < max(family.links, 2) if family.has_classes else not own.any()
+
     blamed = []
     for term in [*always[:, None].tolist(), *pairs]:
         for cell in _cells(sample, term):
-            if cell.any() and (not y[cell].any() or (family.has_classes and y[cell].all())):
+            if cell.any() and lacks_an_outcome(y[cell]):
                 blamed.append(term)
                 break
     are_alone = isinstance(final.asked, AutoLambdas)  # at the first lambda

@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from relgam.families import CompetingRisks
 from relgam.inputs import scalars, vectors
 from relgam.inputs.arguments import DataArguments, RunArguments, picked
 from relgam.inputs.groups import learn_groups
 from relgam.inputs.job import Run
 from relgam.inputs.limits import require_room_for_chains
-from relgam.inputs.observations import read_observations
+from relgam.inputs.observations import Observations, read_observations
 from relgam.inputs.pairs import read_pairs
 from relgam.results.bayes_fit import BayesRGAMFit
+from relgam.results.competing_fit import fit_each_cause
 
 FEWEST_DRAWS = 10
 
@@ -35,7 +37,7 @@ def bayes_rgam(
     random_state: Any = None,
     parallel: bool | int = True,
     verbose: bool | None = None,
-) -> BayesRGAMFit:
+) -> BayesRGAMFit | Any:
     """Sample the posterior of a sparse additive model. It needs no tuning.
 
     Each feature's line and curve are out or in under a spike-and-slab prior, which learns how
@@ -67,6 +69,7 @@ def bayes_rgam(
     Returns
     -------
     BayesRGAMFit
+        For competing risks, a `CompetingRisksFit` with one of these for each cause.
 
     Examples
     --------
@@ -91,10 +94,19 @@ def bayes_rgam(
     request = read_pairs(pairs, data.schema)
     size = len(data.rows), data.schema.column_count, len(own_groups.labels) if own_groups else 0
     require_room_for_chains(
-        *size, request.count(len(data.schema)), draws * chains, min(chains, run.workers.count)
+        *size,
+        request.count(len(data.schema)),
+        draws * chains,
+        min(chains, run.workers.count),
+        observations.family.links,
     )
 
-    seeds = np.random.SeedSequence(run.rng.integers(2**63, size=2).tolist()).spawn(chains)
-    with run.started("bayes_rgam", steps=chains + 1) as progress:
-        state = sample_posterior(observations, own_groups, request, draws, seeds, run, progress)
-    return BayesRGAMFit(state)
+    def sample(own: Observations) -> BayesRGAMFit:
+        seeds = np.random.SeedSequence(run.rng.integers(2**63, size=2).tolist()).spawn(chains)
+        with run.started("bayes_rgam", steps=chains + 1) as progress:
+            state = sample_posterior(own, own_groups, request, draws, seeds, run, progress)
+        return BayesRGAMFit(state)
+
+    if isinstance(observations.family, CompetingRisks):
+        return fit_each_cause(observations.classes, lambda k: sample(observations.of_cause(k)))
+    return sample(observations)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from relgam.fit import run_job
 from relgam.inputs import scalars
 from relgam.inputs.job import job_of_call
 from relgam.results.cv_fit import CVRGAMFit
@@ -48,7 +49,7 @@ def cv_rgam(
     groups: Any = None,
     always: Any = None,
     shapes: Any = None,
-) -> CVRGAMFit:
+) -> CVRGAMFit | Any:
     """Cross-validate `rgam`. Arguments that are not listed here are as in `rgam`.
 
     A fit on all rows gives the lambdas. Each fold then repeats all three steps on its training
@@ -70,8 +71,8 @@ def cv_rgam(
     keep : bool
         Keep each row's held-out link, offset included, as `fit_preval`.
     type_measure : str
-        "deviance"; "mse" or "mae" except for Cox; "class" or "auc" for binomial; "C" for Cox.
-        The best lambda maximises "auc" and "C", and minimises the others.
+        "deviance"; "mse" or "mae" except for Cox; "class" for binomial and multinomial; "auc" for
+        binomial; "C" for Cox. The best lambda maximises "auc" and "C", and minimises the others.
     relax : bool
         Also refit each active set without penalty, and choose the blend with the rest.
     blend : float or sequence, optional
@@ -80,6 +81,7 @@ def cv_rgam(
     Returns
     -------
     CVRGAMFit
+        For competing risks, a `CompetingRisksFit` with one of these for each cause.
 
     Examples
     --------
@@ -93,4 +95,4 @@ def cv_rgam(
     """
     keep = scalars.flag(keep, "keep")
     job = job_of_call(locals(), FEWEST_FOLDS, tuning=True, keep=keep)
-    return cross_validate(job, type_measure, keep)
+    return run_job(job, lambda own: cross_validate(own, type_measure, keep))

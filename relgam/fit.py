@@ -1,10 +1,13 @@
 """rgam(): a lasso, a spline of its residual on each feature, then a lasso on both."""
 
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 from relgam.assembly import assemble, require_varying_column
+from relgam.families import CompetingRisks
 from relgam.inputs.job import Job, job_of_call
+from relgam.results.competing_fit import fit_each_cause
 from relgam.results.rgam_fit import RGAMFit
 from relgam.steps import build_columns, fit_final_lasso, fit_linear_lasso
 
@@ -47,7 +50,7 @@ def rgam(
     groups: Any = None,
     always: Any = None,
     shapes: Any = None,
-) -> RGAMFit:
+) -> RGAMFit | Any:
     """Fit a reluctant generalized additive model along a path of lambdas.
 
     Parameters
@@ -56,12 +59,14 @@ def rgam(
         The features. Category and text columns get an indicator for each level.
     y : array, Series or data frame
         The outcome, of shape (n,). Binomial: any two labels, of which the later is the event,
-        or a frame of `successes` and `trials`.
+        or a frame of `successes` and `trials`. Multinomial: any labels.
         Cox: a scikit-survival structured array, a frame with `time` and `status` columns, or an
         (n, 2) array of time and status; for start-stop rows, `start`, `stop` and `status`.
+        Competing risks: the same, with a status of 0 if censored, and otherwise the cause.
     family : str or family object
-        "gaussian", "binomial", "poisson", "cox", "gamma", "tweedie" or "negative_binomial"; or
-        `Cox`, `Tweedie` or `NegativeBinomial` with its parameter.
+        "gaussian", "binomial", "multinomial", "poisson", "cox", "competing_risks", "gamma",
+        "tweedie" or "negative_binomial"; or `Cox`, `CompetingRisks`, `Tweedie` or
+        `NegativeBinomial` with its parameter.
     lambda_ : float or sequence, optional
         Step 3's lambdas, which are sorted into falling order. For the Gaussian family they are
         on the scale of y divided by its sd. By default the path chooses its own.
@@ -139,7 +144,8 @@ def rgam(
         "auto" computes the path that you get with glmnet's core, wherever the core can, and the
         paths that are thrown away by whichever route is faster. The others use one route for all.
     strata : array of shape (n,), optional
-        Cox: each stratum gets its own baseline hazard. Several columns are crossed.
+        Cox: each stratum gets its own baseline hazard. Several columns are crossed. Small strata,
+        such as matched pairs, stay within one fold.
     groups : array of shape (n,), optional
         Rows with the same label, such as a subject's, stay in one fold.
     always : sequence of names or indices, optional
@@ -156,6 +162,7 @@ def rgam(
     Returns
     -------
     RGAMFit
+        For competing risks, a `CompetingRisksFit` with one of these for each cause.
 
     Examples
     --------
@@ -167,7 +174,14 @@ def rgam(
     >>> fit.effects(s=0.08).query("kind == 'nonlinear'").index.tolist()
     ['x0', 'x1', 'x2', 'x3', 'x4']
     """
-    return run_rgam(job_of_call(locals(), FEWEST_FOLDS, tuning=False))
+    return run_job(job_of_call(locals(), FEWEST_FOLDS, tuning=False), run_rgam)
+
+
+def run_job(job: Job, run: Callable[[Job], Any]) -> Any:
+    """Once, or for competing risks once for each cause."""
+    if isinstance(job.settings.family, CompetingRisks):
+        return fit_each_cause(job.observations.classes, lambda place: run(job.of_cause(place)))
+    return run(job)
 
 
 def run_rgam(job: Job) -> RGAMFit:

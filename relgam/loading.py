@@ -3,11 +3,7 @@
 import os
 from typing import Any
 
-from relgam.model.posterior import PosteriorState
-from relgam.model.state import CVState
-from relgam.results.bayes_fit import BayesRGAMFit
-from relgam.results.cv_fit import CVRGAMFit
-from relgam.results.rgam_fit import RGAMFit
+from relgam.results.competing_fit import fit_of
 from relgam.storage import archive
 from relgam.storage.estimators import EstimatorState
 
@@ -38,6 +34,4 @@ def _build(state: archive.State) -> Any:
         from relgam.estimators.saving import restore
 
         return restore(state, {name: getattr(estimators, name) for name in estimators.__all__})
-    if isinstance(state, PosteriorState):
-        return BayesRGAMFit(state)
-    return CVRGAMFit(state) if isinstance(state, CVState) else RGAMFit(state)
+    return fit_of(state)

@@ -7,6 +7,7 @@ import numpy as np
 
 from relgam.additive.smoother import fit_with_pairs
 from relgam.families.base import Family
+from relgam.families.binomial import Binomial
 from relgam.features import building, shaping
 from relgam.features.basis import Basis
 from relgam.features.building import Block
@@ -49,6 +50,15 @@ class LinearFit:
 
 
 @dataclass(frozen=True, eq=False)
+class Offer:
+    """What Step 2 makes of one link's residual."""
+
+    blocks: list[Block]
+    linear_factors: Floats  # multiply the penalties of the prepared columns
+    bounded: Bools
+
+
+@dataclass(frozen=True, eq=False)
 class Candidates:
     """Step 2's result: every column that Step 3 may select."""
 
@@ -58,6 +68,7 @@ class Candidates:
     basis: Basis
     lasso: Lasso  # at a gamma of 1
     built_df: Floats
+    owners: tuple[int, ...]  # with a class axis: the class of each built block, or -1 for all
 
     def lasso_at(self, gamma: float) -> Lasso:
         penalty = self.lasso.penalty.copy()
@@ -65,8 +76,9 @@ class Candidates:
         if gamma >= SMALLEST_GAMMA:
             built /= gamma
         else:  # the plain lasso, whatever the smoother
-            own[:], built[:] = self.linear.penalty, np.inf
-        return self.lasso.with_penalty(penalty)
+            own.T[:], built[:] = self.linear.penalty, np.inf
+        is_shared = penalty.ndim > 1 and (penalty == penalty[:, :1]).all()
+        return self.lasso.with_penalty(penalty[:, 0].copy() if is_shared else penalty)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +139,7 @@ def fit_linear_lasso(
         lambda own: select_by_cv(own, route, lambdas, splits, settings.step1_early_stop, most),
     )
     link = chosen.link(problem.design)
-    residual = lasso.problem.family.residual(response, link)[:, 0]
+    residual = lasso.problem.family.residual(response, link)[..., 0]
 
     return LinearFit(
         sample=replace(sample, residual=residual, start=Start(family, chosen, link)),
@@ -154,8 +166,18 @@ def _problem(sample: Sample, blocks: list[Block], family: Family) -> Problem:
 
 def build_columns(fit: LinearFit, settings: Settings, workers: Workers) -> Iterator[Candidates]:
     """Step 2: columns fitted to Step 1's residual, for each smoother and df in turn."""
-    sample, linear, known = fit.sample, fit.sample.linear, fit.sample.knowledge
-    usable = fit.usable & (max(settings.gammas) >= SMALLEST_GAMMA)
+    offers = [_offers(fit, sample, settings, workers) for sample in fit.sample.by_link()]
+    for smoothing in settings.smoothings:
+        for df in smoothing.among(settings.dfs):
+            yield _candidates(fit, df, smoothing.name, list(map(next, offers)), settings, workers)
+
+
+def _offers(
+    fit: LinearFit, sample: Sample, settings: Settings, workers: Workers
+) -> Iterator[Offer]:
+    linear, known = sample.linear, sample.knowledge
+    is_absent = bool(settings.family.class_axis and Binomial().flaw(sample.response))
+    usable = fit.usable & (max(settings.gammas) >= SMALLEST_GAMMA and not is_absent)
     columns, joint = np.flatnonzero(usable & ~known.is_shaped[linear.feature]), []
     if settings.interactions and len(columns):
         joint.append(building.interactions(sample, columns, settings.interactions, workers))
@@ -190,41 +212,42 @@ def build_columns(fit: LinearFit, settings: Settings, workers: Workers) -> Itera
                 factors[governed] = found.linear_factors[governed]
                 bounded |= governed & ~known.is_endless(linear)
         separate.append((Waves, waved, False))
-        for df in settings.dfs if smoothing.uses_df else settings.dfs[:1]:
+        for df in smoothing.among(settings.dfs):
             curves = [
                 building.smooth(smoother, sample, np.flatnonzero(own), df, remove_lin, workers)
                 for smoother, own, remove_lin in separate
                 if own.any()
             ]
             blocks = [part for own in curves for part in shaping.made_monotone(sample, own, slopes)]
-            yield _candidates(
-                fit, df, smoothing.name, blocks + shared, factors, bounded, settings, workers
-            )
+            yield Offer([own for own in blocks + shared if own.built.scale.any()], factors, bounded)
 
 
 def _candidates(
     fit: LinearFit,
     df: float,
     nl_maker: str,
-    blocks: list[Block],
-    linear_factors: Floats,
-    bounded: Bools,
+    offers: list[Offer],
     settings: Settings,
     workers: Workers,
 ) -> Candidates:
-    sample, linear = fit.sample, fit.sample.linear
-    blocks = [block for block in blocks if block.built.scale.any()]
-    every = fit.substitutes + blocks
+    """There is an offer for each link, which alone may select its columns."""
+    sample, linear, shared = fit.sample, fit.sample.linear, len(fit.penalty)
+    every = fit.substitutes + [block for offer in offers for block in offer.blocks]
+    bounded = np.any([offer.bounded for offer in offers], axis=0)
     basis = Basis(linear, np.arange(len(linear)), tuple(b.built for b in every), bounded)
-    factor = settings.built_penalty[linear.feature]
-    penalty = np.concatenate(
-        [np.zeros(0), *(factor[b.built.inputs].mean(axis=1) * b.factors for b in blocks)]
-    )
-    penalty[basis.scale[len(fit.penalty) :] == 0] = np.inf
-    penalty = np.append(fit.penalty * linear_factors[fit.sources], penalty / fit.mean_sd)
-    lasso = Lasso.of(_problem(sample, every, settings.family), penalty, workers)
+    factor, first = settings.built_penalty[linear.feature], shared
+    penalty, owners = np.full((len(basis), len(offers)), np.inf), [-1] * len(fit.substitutes)
+    for link, offer in enumerate(offers):
+        penalty[:shared, link] = fit.penalty * offer.linear_factors[fit.sources]
+        for block in offer.blocks:
+            own = factor[block.built.inputs].mean(axis=1) * block.factors / fit.mean_sd
+            penalty[first : first + len(own), link] = np.where(block.built.scale > 0, own, np.inf)
+            first, owners = first + len(own), [*owners, link]
+    class_axis = settings.family.class_axis
+    problem = _problem(sample, every, settings.family)
+    lasso = Lasso.of(problem, penalty.reshape(len(basis), *class_axis), workers)
     built_df = np.concatenate([np.zeros(0), *(block.df for block in every)])
-    return Candidates(fit, df, nl_maker, basis, lasso, built_df)
+    return Candidates(fit, df, nl_maker, basis, lasso, built_df, tuple(owners) * len(class_axis))
 
 
 def fit_final_lasso(
@@ -248,6 +271,8 @@ def fit_final_lasso(
     basis = basis.take(path.columns)
     coefs = linear.y_scale * np.stack([end.coefs for end in ends])
     intercepts = linear.y_shift + linear.y_scale * np.stack([end.intercepts for end in ends])
+    if settings.family.class_axis:  # only differences between classes count
+        coefs, intercepts = (own - own.mean(axis=-2, keepdims=True) for own in (coefs, intercepts))
     if not settings.family.has_intercept:  # the link is then x @ beta, without centring
         intercepts = basis.origin_shift @ coefs
     model = Model(basis, path.lambdas.copy(), intercepts, np.ascontiguousarray(coefs))

@@ -3,12 +3,12 @@ import zlib
 
 import matplotlib
 import pytest
+from support import ONE_LINK
 
-from relgam.families import FAMILIES
 from relgam.lasso.glmnet import core
 
 matplotlib.use("agg")
-CORE_FAMILIES = [name for name, family in FAMILIES.items() if family.likelihood]
+CORE_FAMILIES = [name for name in ONE_LINK if ONE_LINK[name].likelihood]
 
 
 def pytest_addoption(parser):
@@ -19,7 +19,7 @@ def pytest_generate_tests(metafunc):
     """A test that takes ``family`` gets glmnet's four, and the slower others in turn."""
     given = (str(mark.args[0]) for mark in metafunc.definition.iter_markers("parametrize"))
     if "family" in metafunc.fixturenames and not any(re.search(r"\bfamily\b", g) for g in given):
-        others = [name for name in FAMILIES if name not in CORE_FAMILIES]
+        others = [name for name in ONE_LINK if name not in CORE_FAMILIES]
         if not metafunc.config.getoption("--every-family"):
             others = [others[zlib.crc32(metafunc.function.__name__.encode()) % len(others)]]
         metafunc.parametrize("family", CORE_FAMILIES + others)

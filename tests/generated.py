@@ -61,6 +61,10 @@ def _outcome(family, signal, rng):
     rare = rng.random(len(y)) < 0.1
     if twist > 0.4:
         return y
+    if family == "multinomial":
+        return pick(rng, np.where(rare, "fig", y), np.digitize(signal, [-0.2, 0.5]), y == "elm")
+    if family == "competing_risks":
+        return np.column_stack([y[:, 0] // pick(rng, 1, 20), np.where(rare, 3, y[:, 1])])
     if family == "cox":
         return np.column_stack([pick(rng, y[:, 0] // 20, -signal + 99), pick(rng, rare, ~rare)])
     if family == "binomial":
@@ -71,8 +75,8 @@ def _outcome(family, signal, rng):
 
 def _other_forms(family, y, rng):
     n, options = len(y), {}
-    if family == "cox":
-        options["family"] = relgam.Cox(pick(rng, "breslow", "efron"))
+    if family in ("cox", "competing_risks"):
+        options["family"] = type(FAMILIES[family])(pick(rng, "breslow", "efron"))
         options |= pick(rng, {}, {}, {"strata": rng.integers(0, pick(rng, 2, n // 2), n)})
         y = pick(rng, y, y, np.column_stack([y[:, 0] * rng.random(n) - 0.01, y]))
     if family == "binomial" and rng.random() < 0.25:
@@ -141,6 +145,8 @@ def make_call(seed):
     y, function = _outcome(family, signal, rng), pick(rng, relgam.rgam, relgam.cv_rgam)
     if rng.random() < 0.35:
         chosen["nl_maker"] = "auto" if function is relgam.cv_rgam else "adaptive"
+    if family == "multinomial":
+        chosen.pop("offset", None)
     y, own = _other_forms(family, y, rng)
     chosen |= own | {"solver": pick(rng, "auto", "newton")}
     chosen |= _knowledge(x, rng) if rng.random() < 0.3 else {}
@@ -172,13 +178,17 @@ def _check_posterior(fit, arguments, path):
     if fit.group_sd is not None:
         numbers += [fit.group_effects(), fit.predict(x, "link", offset, groups=arguments["groups"])]
     if fit.family == "cox":
-        numbers += [fit.predict_survival(x, [1, 30], offset, strata=_a_stratum(fit))]
-    elif fit.family != "binomial":
+        options = {"newoffset": offset, "strata": _a_stratum(fit)}
+        numbers += [fit.predict_survival(x, [1, 30], **options)]
+        numbers += [fit.survival_interval(x, [1, 30], **options)]
+    elif fit.classes is None:
         numbers += [
             fit.predict_interval(x[:3], 0.9, "observation", None if offset is None else offset[:3])
         ]
     assert all(np.isfinite(np.asarray(values, dtype=float)).all() for values in numbers)
-    assert np.abs(interval.estimate - link).max() <= 1e-9 * np.abs(interval).max(axis=None)
+    assert np.abs(interval.estimate.to_numpy() - link).max() <= 1e-9 * np.abs(interval).max(
+        axis=None
+    )
     _check_shapes(lambda values, j: fit.band(values, j).estimate, arguments)
     fit.save(path)
     assert np.array_equal(relgam.load(path).predict(x, newoffset=offset), link)
@@ -201,9 +211,21 @@ def check_case(seed, folder):
             assert "; " in str(error), "a refusal gives a cause and then a remedy"
             assert "the lasso" not in str(error), "the core was handed something unsound"
             return "refused"
+        if isinstance(result, relgam.CompetingRisksFit):
+            _check_causes(result, arguments)
+            result = result.cause(result.causes[-1])
         check(result, arguments, Path(folder, f"{seed}.rgam"))
     assert pickle.dumps(arguments) == before
     return "fitted"
+
+
+def _check_causes(fit, arguments):
+    x, times = arguments["x"], [0, 1, 30, 1e9]
+    options = {"newoffset": arguments.get("offset"), "strata": _a_stratum(fit)}
+    incidences = np.array([fit.predict_incidence(x, k, times, **options) for k in fit.causes])
+    assert np.abs(incidences.sum(0) + fit.predict_survival(x, times, **options) - 1).max() < 1e-9
+    assert (np.diff(incidences) >= 0).all()
+    assert (fit.predict_time(x, horizon=30, **options) <= 30 + 1e-9).all()
 
 
 def _check_result(result, arguments, path):
@@ -220,9 +242,10 @@ def _check_result(result, arguments, path):
     if fit.p <= 16:
         total = total_of_terms(fit, x, -1) + (0 if offset is None else offset)
         size = max(np.abs(fit.getf(x, j)).max() for j in range(fit.p)) + np.abs(link).max()
-        assert np.abs(total - link[:, -1]).max() <= 1e-9 * size
+        assert np.abs(total - link[..., -1]).max() <= 1e-9 * size
     terms = fit.predict(x, type="terms", newoffset=offset).to_numpy()
-    assert np.abs(terms.sum(axis=1) - link[:, -1]).max() <= 1e-9 * np.abs(terms).max() + 1e-300
+    terms = terms.reshape(*link.shape[:-1], -1)
+    assert np.abs(terms.sum(axis=-1) - link[..., -1]).max() <= 1e-9 * np.abs(terms).max() + 1e-300
     assert np.isfinite(fit.contrasts().effect).all()
     _check_shapes(fit.getf, arguments)
     result.save(path)

@@ -8,9 +8,12 @@ import pandas as pd
 import pytest
 
 import relgam
+from relgam.families import FAMILIES
 from relgam.lasso.glmnet import core
 
 THETA = 4.0
+ONE_LINK = {n: own for n, own in FAMILIES.items() if n not in ("multinomial", "competing_risks")}
+CLASSES = np.array(["ash", "elm", "oak"])
 needs_core = pytest.mark.skipif(not core.is_installed(), reason="no glmnet core is installed")
 
 
@@ -42,6 +45,11 @@ def outcome(family, signal, rng):
         return 10 + 3 * (signal + rng.normal(0, 0.5, n))
     if family == "binomial":
         return 1.0 * (rng.random(n) < 1 / (1 + np.exp(-1.5 * signal)))
+    if family == "multinomial":
+        return CLASSES[(np.outer(signal, [-1, 1.5, 0]) + rng.gumbel(size=(n, 3))).argmax(axis=1)]
+    if family == "competing_risks":
+        times = 40 * rng.exponential(np.exp(np.outer([0, -1, 0.7], signal)))  # the first censors
+        return np.column_stack([np.ceil(times.min(axis=0)), times.argmin(axis=0)])
     if family == "poisson":
         return 1.0 * rng.poisson(np.exp(0.5 + signal / 2))
     mean = np.exp(0.5 + signal / 2)
@@ -134,7 +142,7 @@ def sample_with_target(monkeypatch, x, y, **options):
 
 def total_of_terms(fit, x, index, **options):
     terms = fit.effects().index
-    return fit.a0[index] + sum(fit.getf(x, name, index, **options) for name in terms)
+    return fit.a0[..., index] + sum(fit.getf(x, name, index, **options) for name in terms)
 
 
 def estimator(family, **options):

@@ -137,8 +137,6 @@ def test_splits_that_do_not_partition_the_rows(family, cv):
 def test_more_classes_through_one_vs_rest():
     case = make_case(n=300)
     y = np.digitize(case.y, np.quantile(case.y, [1 / 3, 2 / 3]))
-    with pytest.raises(ValueError, match="OneVsRestClassifier"):
-        RGAMClassifier().fit(case.x, y)
     assert (
         OneVsRestClassifier(RGAMClassifier(random_state=0)).fit(case.x, y).score(case.x, y) > 0.65
     )

@@ -8,7 +8,7 @@ import pytest
 import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import model_selection as selection
-from sklearn.base import clone, is_classifier
+from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.inspection import partial_dependence
 from sklearn.metrics import mean_tweedie_deviance
@@ -43,17 +43,13 @@ def weight_checks(reason):
         RGAMRegressor(s=0.01),
         RGAMClassifier(),
     ],
-    expected_failed_checks=lambda model: (
-        weight_checks(
-            "scikit-learn 1.6 makes two classes of three by each copy's first row, so the shuffled "
-            "copy's labels are flipped; see test_sample_weights_equal_repeated_rows"
-        )
-        if is_classifier(model) and sklearn.__version__.startswith("1.6.")
-        else {}
-    ),
 )
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
+
+
+def test_those_checks_have_several_classes():
+    assert RGAMClassifier().__sklearn_tags__().classifier_tags.multi_class
 
 
 class SurvivalFromNumbers(RGAMSurvival):

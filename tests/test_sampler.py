@@ -9,12 +9,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from scipy.special import gammaln
-from support import dense_functions, make_case, sample_with_target
+from support import ONE_LINK, dense_functions, make_case, sample_with_target
 
 import relgam
 from relgam.additive.prior import Pool
-from relgam.families import FAMILIES
 from relgam.families.losses import score
+from relgam.families.multinomial import Multinomial
 from relgam.families.response import Response
 from relgam.posterior import diagnostics, sampling
 
@@ -162,7 +162,7 @@ def compiled_score(loss, eta, gradient):
 @pytest.mark.parametrize(
     ("family", "extras"),
     [
-        *((family, ()) for family in FAMILIES.values()),
+        *((family, ()) for family in ONE_LINK.values()),
         (relgam.NegativeBinomial(1e6), ()),
         (relgam.Cox("efron"), ()),
         (relgam.Cox(), ("start", "stratum")),
@@ -180,6 +180,15 @@ def test_a_compiled_loss_equals_its_family(family, extras):
         deviances[0], 1e-10
     )
     assert_allclose(gradient, gradients[0], rtol=1e-10, atol=1e-10)
+
+
+def test_the_compiled_multinomial_loss_equals_its_family():
+    rng, family, gradient = np.random.default_rng(0), Multinomial(4), np.empty(600)
+    weights, eta = rng.uniform(0.5, 2, 150), rng.normal(500, 5, (4, 150))
+    response = Response(1.0 * rng.integers(4, size=150), weights, np.zeros(150))
+    deviances, gradients = family.score(response, eta[None], weights[None])
+    found = compiled_score(family.loss(response, weights), eta.ravel(), gradient)
+    assert_allclose([found, *gradient], [*deviances, *gradients.ravel()], atol=1e-10)
 
 
 def test_the_compiled_cox_loss_gains_nothing_from_wild_etas():

@@ -4,13 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support import assert_same_fit, make_case, make_table
-
-from relgam.families import FAMILIES
+from support import ONE_LINK, assert_same_fit, make_case, make_table
 
 MEASURES = [
     (name, measure)
-    for name, family in FAMILIES.items()
+    for name, family in ONE_LINK.items()
     for measure in family.measures()
     if family.likelihood or measure == "deviance"  # the other log links share Poisson's errors
 ]

@@ -37,6 +37,8 @@ def saved_fits():
 
     amounts = case("tweedie")
     estimator = relgam.RGAMRegressor(family=relgam.Tweedie(1.3), random_state=0, **PATH)
+    causes = case("competing_risks")
+    competing = relgam.RGAMSurvival(family="competing_risks", random_state=0, **PATH)
     return {
         "gaussian": case("gaussian").rgam(
             interactions=3, trees=2, nl_maker={"dose": "step"}, **PATH
@@ -53,12 +55,18 @@ def saved_fits():
         "binomial-bayes-shapes": bayes("binomial", groups=np.arange(60) % 6, **KNOWLEDGE),
         "gaussian-pairs": case("gaussian").rgam(interactions=3, **PAIRS, **PATH),
         "poisson-bayes-pairs": bayes("poisson", **PAIRS),
+        "multinomial": case("multinomial").cv(pairs=["dose:age"], keep=True, **PATH),
+        "multinomial-bayes": bayes("multinomial", groups=np.arange(60) % 6, pairs=["dose:age"]),
+        "competing_risks-bayes": bayes("competing_risks", **STRATA),
+        "competing_risks-estimator": competing.fit(causes.x, causes.y),
     }
 
 
 def fits_of(result):
-    """The fit that was asked for, and the path within it."""
+    """The fit that was asked for, and the path within it, or its last cause's."""
     result = getattr(result, "cv_fit_", result)
+    if isinstance(result, relgam.CompetingRisksFit):
+        return result, fits_of(result.cause(result.causes[-1]))[1]
     return result, getattr(result, "glmfit", result)
 
 
@@ -78,10 +86,13 @@ def answers(result, x):
             found["groups"] = fit.group_effects().to_numpy()
     else:
         found["coef"] = fit.coef().to_numpy()
-    if result is not fit:
+    if isinstance(result, relgam.CVRGAMFit):
         found |= {"cvm": result.cvm, "lambda_1se": result.lambda_1se}
     if fit.family == "cox":
-        found["survival"] = result.predict_survival(x, strata=next(iter(training.strata), None))
+        strata = {"strata": next(iter(training.strata), None)}
+        found["survival"] = result.predict_survival(x, **strata)
+        if getattr(fit._state, "hazard_draws", None):
+            found["intervals"] = np.array(result.survival_interval(x, **strata))
     return found
 
 

@@ -47,16 +47,22 @@ print(both.results[["gamma", "cvm", "cvse", "nzero_feat"]].round(3))
 
 # %%
 patients = x.iloc[[0, 0, 0]].assign(pnodes=[1, 5, 15])
-days = np.arange(2400)
-curves = cvfit.predict_survival(patients, days, s="lambda_min")
-
-figure, ax = plt.subplots(figsize=(5.5, 3.5), layout="constrained")
-for nodes, curve, dashes in zip(patients.pnodes, curves, ["-", "--", ":"], strict=True):
-    ax.plot(days / 365.25, curve, dashes, label=nodes)
-ax.set(xlabel="Years", ylabel="Free of recurrence", ylim=(0, 1))
-ax.legend(title="Positive nodes", frameon=False)
+labels = ["1 node", "5 nodes", "15 nodes"]
+[ax] = cvfit.plot_survival(patients, labels=labels, s="lambda_min")
+ax.set(xlabel="Days", ylabel="Free of recurrence")
 plt.show()
 print(cvfit.predict(patients, "lambda_min", type="risk").round(2))
+
+# %% [markdown]
+# `predict_time` gives each curve's median, or `inf` if it never falls so far; with a `horizon`, the
+# days free of recurrence that are expected up to there. For intervals, fit the posterior.
+
+# %%
+print(cvfit.predict_time(patients, s="lambda_min"))
+print(cvfit.predict_time(patients, horizon=1826, s="lambda_min").round())
+posterior = relgam.bayes_rgam(x, y, family="cox", random_state=0)
+lower, upper = posterior.survival_interval(patients, 1826)
+print(np.hstack([posterior.predict_survival(patients, 1826), lower, upper]).round(2))
 
 # %% [markdown]
 # ## Keeping the model

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,15 +14,16 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from relgam.estimators.saving import state_of
 from relgam.estimators.splits import FEWEST_FOLDS, fold_arguments, uses_groups
 from relgam.families.base import Family
-from relgam.fit import run_rgam
+from relgam.fit import run_job, run_rgam
 from relgam.inputs import scalars, vectors
 from relgam.inputs.arguments import DataArguments, ModelArguments, RunArguments, picked
 from relgam.inputs.blank_rows import BlankRows
 from relgam.inputs.columns import is_pandas
-from relgam.inputs.job import check_job
+from relgam.inputs.job import Job, check_job
 from relgam.inputs.tables import as_array, as_table
+from relgam.model.reading import PathReading
 from relgam.model.requests import reading_at
-from relgam.results.cv_fit import CHOSEN_LAMBDAS
+from relgam.results.cv_fit import CHOSEN_LAMBDAS, CVRGAMFit
 from relgam.runtime.arrays import Array, Floats
 from relgam.storage import archive
 from relgam.tuning.search import cross_validate
@@ -179,10 +181,27 @@ class RGAMEstimator(BaseEstimator):
             ),
             tuning,
         )
-        self.cv_fit_ = cross_validate(job, self.type_measure, keep=False) if tuning else None
-        self.fit_ = self.cv_fit_.glmfit if self.cv_fit_ else run_rgam(job)
-        self.lambda_ = float(self.cv_fit_._lambda(s) if self.cv_fit_ else s)
+        job = self._labelled(job)
+        fit = run_job(
+            job,
+            partial(cross_validate, type_measure=self.type_measure, keep=False)
+            if tuning
+            else run_rgam,
+        )
+        self._hold(fit)
+        self.lambda_ = self._chosen_lambda(s)
         return self
+
+    def _labelled(self, job: Job) -> Job:
+        """With the user's labels, where y was passed as codes."""
+        return job
+
+    def _hold(self, fit: Any) -> None:
+        self.cv_fit_: Any = fit if isinstance(fit, CVRGAMFit) else None
+        self.fit_: Any = fit.glmfit if self.cv_fit_ else fit
+
+    def _chosen_lambda(self, s: Any) -> Any:
+        return float(self.cv_fit_._lambda(s) if self.cv_fit_ else s)
 
     def _new_rows(self, x: Any, offset: Any) -> Any:
         """x, checked for prediction along with its offset."""
@@ -197,17 +216,20 @@ class RGAMEstimator(BaseEstimator):
 
     def _predict(self, x: Any, kind: str, offset: Any) -> Any:
         x = self._new_rows(x, offset)
-        return self.fit_.predict(x, self.lambda_, kind, by_position(offset, "offset"))
+        return self.fit_.predict(x, self.lambda_, kind, newoffset=by_position(offset, "offset"))
 
     @property
     def feature_importances_(self) -> Floats:
         check_is_fitted(self)
-        reading = reading_at(self.fit_._state, None, self.lambda_, None)
-        importances = np.zeros(self.fit_.p)
-        for term in reading.kept:
-            features = list(reading.features(term))
-            importances[features] += reading.importances[term] / len(features)
-        return importances
+        readings, importances = self._readings(), np.zeros(self.fit_.p)
+        for reading in readings:
+            for term in reading.kept:
+                features = list(reading.features(term))
+                importances[features] += reading.importances[term] / len(features)
+        return importances / len(readings)
+
+    def _readings(self) -> list[PathReading]:
+        return [reading_at(self.fit_._state, None, self.lambda_, None)]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted estimator, with its parameters, for `relgam.load`."""
@@ -219,10 +241,10 @@ class RGAMEstimator(BaseEstimator):
         check_is_fitted(self)
         return self.fit_.effects(self.lambda_)
 
-    def contrasts(self, values: Any = None, *, at: Any = None) -> Any:
+    def contrasts(self, values: Any = None, *, at: Any = None, reference: Any = None) -> Any:
         """What a change in each kept feature does at `lambda_`, as `RGAMFit.contrasts`."""
         check_is_fitted(self)
-        return self.fit_.contrasts(self.lambda_, values, at=at)
+        return self.fit_.contrasts(self.lambda_, values, at=at, reference=reference)
 
     def plot_effects(self, **options: Any) -> np.ndarray:
         """Draw the terms at `lambda_`; `options` are the other arguments of `RGAMFit.plot`."""

@@ -1,5 +1,6 @@
-"""Binary outcomes."""
+"""Outcomes with two or more classes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,18 @@ from sklearn.utils.multiclass import check_classification_targets
 from relgam.estimators.base import RGAMEstimator
 from relgam.families.base import Family, Outcome
 from relgam.families.binomial import Binomial
+from relgam.families.multinomial import Multinomial
 from relgam.inputs import vectors
+from relgam.inputs.job import Job
 from relgam.runtime.arrays import Array, Floats
+
+NEVER = 100.0  # in log odds
 
 
 class RGAMClassifier(ClassifierMixin, RGAMEstimator):
-    """A reluctant GAM for two classes. As in scikit-learn, the event is `classes_[1]`.
+    """A reluctant GAM for classes: binomial for two, and multinomial for more.
+
+    With two, the event is `classes_[1]`, as in scikit-learn.
 
     Examples
     --------
@@ -27,13 +34,14 @@ class RGAMClassifier(ClassifierMixin, RGAMEstimator):
     (5000, 2)
     """
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
-
     def _family(self) -> Family:
-        return Binomial()
+        return Multinomial() if len(self.classes_) > 2 else Binomial()
+
+    def _labelled(self, job: Job) -> Job:
+        if len(self.classes_) <= 2:
+            return job
+        labels = tuple(self.classes_[list(job.observations.classes)].tolist())
+        return replace(job, observations=replace(job.observations, classes=labels))
 
     def _check_y(self, y: Any) -> tuple[Any, Array]:
         if totals := _totals(y):
@@ -43,31 +51,35 @@ class RGAMClassifier(ClassifierMixin, RGAMEstimator):
         vectors.single_column(y, "y", len(y))  # names missing labels before sorting trips on them
         check_classification_targets(y)
         self.classes_ = np.unique(y)
-        if len(self.classes_) > 2:
-            raise ValueError(
-                f"Only binary classification is supported, but y has {len(self.classes_)} classes; "
-                "merge them into two, or wrap the estimator in OneVsRestClassifier"
-            )
         # Codes, so that the event is classes_[1] whatever the labels' spelling or category order.
         codes = np.searchsorted(self.classes_, y)
         return codes, codes
 
     def decision_function(self, X: Any, *, offset: Any = None) -> Floats:
-        """The log odds of `classes_[1]`."""
-        return self._predict(X, "link", offset)
+        """The log odds of `classes_[1]` or, with more classes, a link for each."""
+        links = self._predict(X, "link", offset)
+        if len(self.classes_) <= 2:
+            return links
+        # A class whose rows all had a weight of 0 is not in the fit.
+        every = np.repeat(links.min(axis=1, keepdims=True) - NEVER, len(self.classes_), axis=1)
+        every[:, np.searchsorted(self.classes_, self.fit_.classes)] = links
+        return every
 
     def predict_proba(self, X: Any, *, offset: Any = None) -> Floats:
-        """The probability of each class, of shape (rows, 2)."""
-        return Binomial().mean(self.decision_function(X, offset=offset)[:, None] * [-1, 1])
+        """The probability of each class, of shape (rows, classes)."""
+        links = self.decision_function(X, offset=offset)
+        return self._family().mean(links if links.ndim > 1 else links[:, None] * [-1, 1])
 
     def predict_log_proba(self, X: Any, *, offset: Any = None) -> Floats:
         """The log of `predict_proba`."""
         return np.log(self.predict_proba(X, offset=offset))
 
     def predict(self, X: Any, *, offset: Any = None, type: str = "class") -> Any:
-        """The more probable class, or another `type` of `RGAMFit.predict`, such as "terms"."""
-        values = self._predict(X, type, offset)
-        return self.classes_[values] if type == "class" else values
+        """The likeliest class, or another `type` of `RGAMFit.predict`, such as "terms"."""
+        if type != "class":
+            return self._predict(X, type, offset)
+        links = self.decision_function(X, offset=offset)
+        return self.classes_[links.argmax(axis=1) if links.ndim > 1 else 1 * (links > 0)]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """The accuracy."""

@@ -13,8 +13,9 @@ from relgam.families import FAMILIES
 from relgam.families.base import Family
 from relgam.features.knowledge import Cyclic
 from relgam.inputs.columns import is_pandas
-from relgam.results.cv_fit import CVRGAMFit
-from relgam.results.rgam_fit import RGAMFit
+from relgam.model.causes import CausesState
+from relgam.model.state import CVState, FitState
+from relgam.results.competing_fit import fit_of
 from relgam.runtime.arrays import require
 from relgam.runtime.errors import warn
 from relgam.storage.estimators import EstimatorState
@@ -49,8 +50,10 @@ def state_of(estimator: Any) -> EstimatorState:
         }
     except TypeError as error:
         raise ValueError(f"save cannot write class labels of type {error}; use pickle") from None
-    fit, cv_fit = estimator.fit_, estimator.cv_fit_
-    fits = (None, cv_fit._state) if cv_fit else (fit._state, None)
+    state = (estimator.cv_fit_ or estimator.fit_)._state
+    fits: list[Any] = [
+        state if isinstance(state, k) else None for k in (FitState, CVState, CausesState)
+    ]
     return EstimatorState(kind.__name__, json.dumps(parameters), json.dumps(attributes), *fits)
 
 
@@ -59,9 +62,9 @@ def restore(state: EstimatorState, kinds: Mapping[str, type]) -> Any:
     estimator = kinds[state.estimator](**{n: _decoded(v) for n, v in parameters.items()})
     require({*ATTRIBUTES[:2]} <= set(attributes) <= set(ATTRIBUTES), "attributes")
     vars(estimator).update({name: _decoded(value) for name, value in attributes.items()})
-    estimator.cv_fit_ = None if state.cv_fit is None else CVRGAMFit(state.cv_fit)
-    estimator.fit_ = estimator.cv_fit_.glmfit if state.fit is None else RGAMFit(state.fit)
-    require(estimator.n_features_in_ == estimator.fit_.p and estimator.lambda_ >= 0, "attributes")
+    estimator._hold(fit_of(state.fitted))
+    lambdas = estimator.lambda_.values() if state.causes else [estimator.lambda_]
+    require(estimator.n_features_in_ == estimator.fit_.p and min(lambdas) >= 0, "attributes")
     return estimator
 
 

@@ -1,11 +1,13 @@
 """What a family provides.
 
 Throughout, ``link`` is a (rows, lambdas) array of linear predictors without the offset, and ``eta``
-is a (models, rows) array of them with the offset.
+is a (models, rows) array of them with the offset. Where each class has a link, they are
+(rows, classes, lambdas) and (models, classes, rows).
 """
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -29,7 +31,7 @@ WIDEST_OFFSET = 50.0
 class Outcome:
     y: Floats
     time: Floats | None = None
-    classes: Array | None = None
+    classes: Array | None = None  # or causes
     start: Floats | None = None
     # If a row of the user's stands for several here: each one's row, and its count.
     source: Ints | None = None
@@ -99,8 +101,21 @@ class Family(ABC):
 
     @property
     def likelihood(self) -> str | None:
-        """Its loss among glmnet's four, if it is one of them."""
+        """Its loss among glmnet's, if it is one of them."""
         return None
+
+    @property
+    def class_axis(self) -> tuple[int, ...]:
+        """The shape that a link has between its rows and its lambdas or draws."""
+        return ()
+
+    @property
+    def links(self) -> int:
+        return math.prod(self.class_axis)
+
+    def for_outcome(self, outcome: Outcome) -> Family:
+        """With any parameter that y itself sets."""
+        return self
 
     @property
     def needs_tuning(self) -> bool:

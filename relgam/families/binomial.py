@@ -35,12 +35,13 @@ class Binomial(RowFamily):
         if len(columns) == 2:
             return _read_totals(columns)
         column = self.single_column(columns)
-        classes = _classes(column)
+        classes = sorted_classes(column)
         if len(classes) != 2:
             raise ValueError(
                 f"y has {len(classes)} {'class' if len(classes) == 1 else 'classes'} "
                 f"({quoted(classes.tolist())}), but family='binomial' needs exactly two; "
-                "correct the labels, or choose another family"
+                "correct the labels, or "
+                + ("use family='multinomial'" if len(classes) > 2 else "choose another family")
             )
         if len({str(label).strip().casefold() for label in classes}) == 1:
             raise ValueError(
@@ -123,7 +124,7 @@ def _read_totals(columns: Sequence[OutcomeColumn]) -> Outcome:
     )
 
 
-def _classes(column: OutcomeColumn) -> Array:
+def sorted_classes(column: OutcomeColumn) -> Array:
     """The distinct labels, with the event last."""
     try:
         classes = np.unique(column.values)
@@ -137,10 +138,14 @@ def _classes(column: OutcomeColumn) -> Array:
     return classes[np.argsort([column.category_order.index(label) for label in classes])]
 
 
+def clip_for(rarest_share: float) -> float:
+    return min(CV_CLIP, CV_CLIP_OF_SHARE * max(rarest_share, RAREST_CLASS_SHARE))
+
+
 class _ClippedDeviance(MeanLoss):
     def row_losses(self, response: Response, rows: Ints, link: Floats) -> Floats:
         share = float(response.shares @ response.y)
-        clip = min(CV_CLIP, CV_CLIP_OF_SHARE * max(min(share, 1 - share), RAREST_CLASS_SHARE))
+        clip = clip_for(min(share, 1 - share))
         bound, own = np.log((1 - clip) / clip), response.take(rows)
         return self.loss(own, np.clip(own.eta(link), -bound, bound))
 

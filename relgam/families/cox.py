@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,9 +18,11 @@ from relgam.runtime.errors import counted, listing, quoted
 if TYPE_CHECKING:
     from relgam.families.losses import Loss
 
-STATUS_NAMES, START_NAMES = ("status", "event"), ("start", "tstart", "entry")
+STATUS_NAMES, START_NAMES = ("status", "event", "cause"), ("start", "tstart", "entry")
 TIES = {"breslow": Breslow, "efron": Efron}
 FEWEST_AT_RISK = 3  # the core cannot start with fewer rows at risk at the first event
+ROUNDING = 1.5e-8  # of a time, as in R's survival package
+OR_CAUSES = ", or use family='competing_risks' for events of several kinds"
 
 
 @dataclass(frozen=True)
@@ -64,27 +66,34 @@ class Cox(Family):
         return "cox" if self.ties == "breslow" else "cox (Efron's ties)"
 
     def read(self, columns: Sequence[OutcomeColumn]) -> Outcome:
-        *start_column, time_column, status_column = _in_order(columns)
+        *start_column, time_column, status_column = _in_order(columns, self.name)
         time = time_column.as_numbers("y's time")
-        if status_column.numbers is None:
-            raise TypeError(
-                f"y's status holds text ({quoted(sorted(set(map(str, status_column.values))))}); "
-                "code it 1 or True for an event, and 0 or False for a censored row"
-            )
-        _check_status(time, status_column.numbers)
+        outcome = self._read_status(status_column, time)
         if (time < 0).any():
             raise ValueError(
                 f"y has {counted((time < 0).sum(), 'negative time')}, such as {time.min():g}; "
                 "correct them, or measure time from an earlier origin"
             )
         start = start_column[0].as_numbers("y's start") if start_column else None
+        time, *starts = _with_near_ties_tied([time] if start is None else [time, start])
+        start = next(iter(starts), None)
         if start is not None and (wrong := time <= start).any():
             raise ValueError(
                 f"y has rows whose stop is not after their start ({wrong.sum():,} in all), such "
                 f"as ({start[wrong][0]:g}, {time[wrong][0]:g}]; correct or drop them, and give the "
                 "columns in the order start, stop, status"
             )
-        return Outcome(status_column.numbers, time=time, start=start)
+        return replace(outcome, time=time, start=start)
+
+    def _read_status(self, column: OutcomeColumn, time: Floats) -> Outcome:
+        if column.numbers is None:
+            labels = sorted(set(map(str, column.values)))
+            raise TypeError(
+                f"y's status holds text ({quoted(labels)}); code it 1 or True for an event, and "
+                f"0 or False for a censored row{OR_CAUSES * (len(labels) > 2)}"
+            )
+        _check_status(time, column.numbers)
+        return Outcome(column.numbers)
 
     def flaw(self, response: Response) -> str | None:
         return self.flaw_among(response, np.ones(len(response.y), bool))
@@ -94,7 +103,7 @@ class Cox(Family):
         if not response.y[rows].any():
             return "y has no events"
         at_risk, events = response.risk_sets.counts(rows)
-        if at_risk.max() < FEWEST_AT_RISK:
+        if at_risk.max() < FEWEST_AT_RISK and response.stratum is None:
             return f"y has fewer than {FEWEST_AT_RISK} rows at risk at its first event"
         return None if (at_risk > events).any() else "y has no row that outlives an event"
 
@@ -139,12 +148,16 @@ class Cox(Family):
         likelihood = self.likelihood_at(response, eta[None], weights[None])
         return Information(likelihood.expected()[0], likelihood.coupling, likelihood.back_to_rows)
 
-    def log_cumulative_hazard(self, response: Response, link: Floats) -> Floats:
-        """A (times, lambdas) array, for a row whose link and offset are 0."""
+    def log_cumulative_hazard(
+        self, response: Response, link: Floats, factors: Floats | float = 1.0
+    ) -> Floats:
+        """A (times, lambdas) array, for a row whose link and offset are 0.
+
+        ``factors`` multiply its jumps.
+        """
         likelihood = self.likelihood_at(response, response.eta(link), response.weights[None])
-        starts = np.flatnonzero(np.diff(response.risk_sets.stratum)) + 1
-        steps = np.split(likelihood.hazard_steps(), starts, axis=1)
-        return (np.log(np.hstack([own.cumsum(axis=1) for own in steps])) - likelihood.centre).T
+        hazard = response.risk_sets.accumulated(likelihood.hazard_steps() * factors)
+        return (np.log(hazard) - likelihood.centre).T
 
     def measures(self) -> dict[str, Measure]:
         return {
@@ -153,7 +166,23 @@ class Cox(Family):
         }
 
 
-def _in_order(columns: Sequence[OutcomeColumn]) -> list[OutcomeColumn]:
+def _with_near_ties_tied(columns: list[Floats]) -> list[Floats]:
+    """Times that differ only by rounding error, as 0.3 - 0.1 and 0.2 do, become the least of them.
+
+    The error is judged beside the times themselves, and beside their range if they lie far from 0.
+    Whole numbers have none.
+    """
+    times = np.unique(np.concatenate(columns))
+    sizes, is_whole = np.abs(times[1:]), times == np.rint(times)
+    slack = np.maximum(ROUNDING * np.minimum(sizes, np.ptp(times)), ROUNDING**2 * 100 * sizes)
+    is_tied = (np.diff(times) <= slack) & ~(is_whole[1:] & is_whole[:-1])
+    if not is_tied.any():
+        return columns
+    firsts = times[np.append(True, ~is_tied)]
+    return [firsts[np.searchsorted(firsts, own, side="right") - 1] for own in columns]
+
+
+def _in_order(columns: Sequence[OutcomeColumn], family: str) -> list[OutcomeColumn]:
     """Any start, then the time, then the status."""
     forms = (
         "pass a frame with 'time' and 'status' (or 'event') columns or with 'start', 'stop' and "
@@ -161,7 +190,7 @@ def _in_order(columns: Sequence[OutcomeColumn]) -> list[OutcomeColumn]:
     )
     if len(columns) not in (2, 3):
         raise ValueError(
-            f"y has {counted(len(columns), 'column')}, but family='cox' needs a time and a "
+            f"y has {counted(len(columns), 'column')}, but family={family!r} needs a time and a "
             f"status and at most a start besides; {forms}"
         )
     if not any(column.plain_name for column in columns):
@@ -184,17 +213,22 @@ def _check_status(time: Floats, status: Floats) -> None:
     if np.isin(codes, (1, 2)).all():
         raise ValueError(
             "y's status is coded 1/2; code it 0 for censored and 1 for an event "
-            "(status - 1, if 2 means the event as in R's survival package)"
+            "(status - 1, if 2 means the event as in R's survival package)" + OR_CAUSES
         )
-    if np.isin(time, (0, 1)).all() or np.isin(time, (1, 2)).all():
+    check_order(time)
+    raise ValueError(
+        f"y's status holds {listing(f'{code:g}' for code in codes)}; "
+        f"code it 0 for censored and 1 for an event{OR_CAUSES}"
+    )
+
+
+def check_order(time: Floats) -> None:
+    """Once the status has been found wrong."""
+    if np.isin(time, (0, 1, 2)).all():
         raise ValueError(
             "y's columns look swapped: the time holds only status codes and the status does not; "
             "put the time first and the status second"
         )
-    raise ValueError(
-        f"y's status holds {listing(f'{code:g}' for code in codes)}; "
-        "code it 0 for censored and 1 for an event"
-    )
 
 
 def _has_pairs(response: Response) -> bool:

@@ -6,6 +6,7 @@ loop equals its family's NumPy version.
 
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from numba.extending import overload
 
 from relgam.families.elementary import LARGEST_EXPONENT, exp, log
@@ -165,6 +166,51 @@ class NegativeBinomialLoss(NamedTuple):
             per_sum = 1 / (mean + self.theta)
             own = self.theta * per_sum * (mean * per_sum) * (self.y[i] + self.theta)
             out[i] = self.weights[i] * own
+
+
+class MultinomialLoss(NamedTuple):
+    """eta holds the classes' links end to end. Each thread needs its own room to work in."""
+
+    y: Floats
+    weights: Floats
+    tops: Floats
+    totals: Floats
+
+    def score(self, eta: Floats, gradient: Floats) -> float:
+        _write_shares(self, eta, gradient, -1.0)
+        y, weights, tops, totals, total = self.y, self.weights, self.tops, self.totals, 0.0
+        for i in range(len(y)):
+            total += weights[i] * (log(totals[i]) + tops[i])
+        for i in range(len(y)):
+            own = np.int64(y[i]) * len(y) + i
+            total -= weights[i] * eta[own]
+            gradient[own] += weights[i]
+        return 2 * total
+
+    def curvature(self, eta: Floats, out: Floats) -> None:
+        """Each row's weight, shared by the classes' chances. That also tells what ties them."""
+        _write_shares(self, eta, out, 1.0)
+
+
+@inner
+def _write_shares(loss: MultinomialLoss, eta: Floats, out: Floats, sign: float) -> None:
+    weights, tops, totals, rows = loss.weights, loss.tops, loss.totals, len(loss.y)
+    for i in range(rows):
+        tops[i], totals[i] = eta[i], 0.0
+    for start in range(rows, len(eta), rows):
+        link = eta[start:]
+        for i in range(rows):
+            tops[i] = link[i] if link[i] > tops[i] else tops[i]
+    for start in range(0, len(eta), rows):
+        link, odds = eta[start:], out[start:]
+        for i in range(rows):
+            below = link[i] - tops[i]
+            odds[i] = exp(below if below > -LARGEST_EXPONENT else -LARGEST_EXPONENT)
+            totals[i] += odds[i]
+    for start in range(0, len(eta), rows):
+        odds = out[start:]
+        for i in range(rows):
+            odds[i] *= sign * weights[i] / totals[i]
 
 
 @inlined

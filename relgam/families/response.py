@@ -10,6 +10,7 @@ from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.caching import cached_property
 
 WEIGHT_TYPES = ("frequency", "precision", "sampling")
+FEWEST_MATCHED_SETS, LARGEST_MATCHED_SET = 20, 10  # the second on average
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +114,13 @@ class Response:
         if self.weight_type == "sampling":
             return self.kish_size
         return float(len(self.y) if self.tally is None else self.tally.sum())
+
+    @cached_property
+    def matched_sets(self) -> Ints | None:
+        """The strata, if they are so small that folds would part the rows that they compare."""
+        count = 0 if self.stratum is None else len(np.unique(self.stratum))
+        is_small = count >= max(FEWEST_MATCHED_SETS, len(self.y) / LARGEST_MATCHED_SET)
+        return self.stratum if is_small else None
 
     @cached_property
     def risk_sets(self) -> RiskSets:

@@ -54,6 +54,16 @@ class RiskSets:
             return of_events
         return np.add.reduceat(of_events, self._first_event, axis=1)
 
+    def accumulated(self, of_times: Floats) -> Floats:
+        """Running sums within each stratum, by doubling: subtraction would lose the small ones."""
+        if self.stratum[0] == self.stratum[-1]:
+            return of_times.cumsum(axis=1)
+        sums, lag = of_times.copy(), 1
+        while (is_within := self.stratum[lag:] == self.stratum[:-lag]).any():
+            sums[:, lag:] += np.where(is_within, sums[:, :-lag], 0.0)
+            lag *= 2
+        return sums
+
     def earlier_ties(self, of_events: Floats) -> Floats:
         """For each event, the sum over those that precede it at the same time."""
         before = np.cumsum(of_events, axis=1) - of_events

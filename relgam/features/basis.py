@@ -12,6 +12,7 @@ from relgam.runtime.arrays import (
     Bools,
     Floats,
     Ints,
+    flat,
     require,
     require_floats,
     require_ints,
@@ -108,6 +109,8 @@ class Basis:
 
     def times(self, values: Floats, coefs: Floats) -> Floats:
         """The columns times ``coefs``, at rows that give the values of ``features_read``."""
+        if coefs.ndim > 2:
+            return self.times(values, flat(coefs)).reshape(len(values), *coefs.shape[1:])
         out = np.zeros((len(values), coefs.shape[1]))
         for rows in row_blocks(len(values), 4 * len(self)):
             first = 0

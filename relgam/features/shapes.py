@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
 
 from relgam.families.base import Family
+from relgam.families.binomial import Binomial
+from relgam.families.multinomial import offset_against
 from relgam.families.response import Response
 from relgam.features.knowledge import Knowledge
 from relgam.features.linear import GAP, NUMBER, LinearColumns
@@ -24,7 +26,8 @@ class Start:
 
     family: Family  # as it was asked for, so perhaps with a parameter still to estimate
     model: Path
-    link: Floats  # (rows, 1)
+    link: Floats  # (rows, 1), with any class axis between
+    classes: int = 1  # that have a link each, if this is one of theirs
 
     def slopes(self, count: int) -> Floats:
         """Of the ``count`` prepared columns. Any later columns of the model stand in for those."""
@@ -42,6 +45,21 @@ class Sample:
     tol: float
     knowledge: Knowledge
     start: Start | None = None
+
+    def by_link(self) -> list["Sample"]:
+        """Itself, or each class's binomial model given Step 1's links for the others."""
+        assert self.start is not None
+        if not self.start.family.class_axis:
+            return [self]
+        links, samples = self.start.link[..., 0].T, []
+        for k, residual in enumerate(np.ascontiguousarray(self.residual.T)):
+            y, offset = 1.0 * (self.response.y == k), offset_against(links, k)
+            start = Start(
+                Binomial(), self.start.model.of_class(k), self.start.link[:, k], len(links)
+            )
+            response = replace(self.response, y=y, offset=offset)
+            samples.append(replace(self, residual=residual, response=response, start=start))
+        return samples
 
     def present(self, columns: Array) -> Bools | None:
         """The rows that have every number among these columns, unless all do."""

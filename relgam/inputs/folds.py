@@ -40,6 +40,9 @@ def choose_folds(
     group = np.arange(len(data.x))
     if given.groups is not None:
         group = _read_labels(given.groups, "groups", blank).codes
+    elif given.foldid is None and (sets := data.response.matched_sets) is not None:
+        is_enough = scalars.whole_number(given.nfolds, "nfolds", given.fewest) <= sets.max() + 1
+        group[data.rows] = len(group) + sets if is_enough else data.rows
     used, units = np.unique(group[data.rows], return_inverse=True)
 
     if given.foldid is not None:
@@ -58,10 +61,16 @@ def choose_folds(
             f"nfolds is {count}, but {what} has only {counted(len(used), noun)} of positive "
             "weight; lower nfolds or add rows"
         )
-    has_event = np.bincount(units, observations.family.balanced(data.response)) > 0
     codes = np.arange(group.max() + 1) % count
-    codes[used] = deal(count, has_event, rng)
+    codes[used] = deal_units(count, units, observations.family.balanced(data.response), rng)
     return Folds(codes[group], np.arange(count)), units
+
+
+def deal_units(count: int, units: Ints, kinds: Array, rng: np.random.Generator) -> Ints:
+    """The fold of each unit of rows, whose kind is the greatest of theirs."""
+    greatest = np.zeros(units.max() + 1)
+    np.maximum.at(greatest, units, kinds)
+    return deal(count, greatest, rng)
 
 
 def deal(count: int, kinds: Array, rng: np.random.Generator) -> Ints:

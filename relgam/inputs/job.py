@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,11 @@ class Job:
     def data(self) -> Data:
         return self.observations.data
 
+    def of_cause(self, place: int) -> "Job":
+        """Competing risks: one cause's Cox model, on the same folds."""
+        own = self.observations.of_cause(place)
+        return replace(self, observations=own, settings=replace(self.settings, family=own.family))
+
     @property
     def row_folds(self) -> Ints:
         return self.folds.codes[self.data.rows]
@@ -95,11 +100,19 @@ def check_job(
     if running.random_state is not None and model.trees:
         tree_seed = int(scalars.generator(running.random_state).integers(2**31))
     settings = check_settings(model, observations.family, data.schema, tree_seed, tuning)
-    if settings.solver == "glmnet" and (what := beyond_the_core(settings.family, data.response)):
+    if settings.solver == "glmnet" and (what := _beyond_the_core(settings, data)):
         raise ValueError(f"solver='glmnet' cannot fit {what}; use solver='auto' or 'newton'")
     job = Job(observations, settings, folds, splits, units, run)
     job_size(job, tuning, keep).require_room(observations.family)
     return job
+
+
+def _beyond_the_core(settings: Settings, data: Data) -> str | None:
+    has_curves = settings.init_nz.any() and any(own.smoothers for own in settings.smoothings)
+    builds = has_curves or settings.pairs or settings.interactions or settings.trees
+    if settings.family.class_axis and builds and any(settings.gammas):
+        return "curves that each belong to one class, which any gamma over 0 builds"
+    return beyond_the_core(settings.family, data.response)
 
 
 def job_size(job: Job, tuning: bool, keep: bool) -> Size:
@@ -113,9 +126,9 @@ def job_size(job: Job, tuning: bool, keep: bool) -> Size:
     return Size(
         rows=len(job.data.rows),
         linear=linear,
-        built=int(built) * any(settings.gammas),
+        built=int(built) * any(settings.gammas) * settings.family.links,
         lambdas=settings.nlambda if settings.lambdas is None else len(settings.lambdas),
-        candidates=sum(len(settings.dfs) if own.uses_df else 1 for own in smoothings),
+        candidates=sum(len(own.among(settings.dfs)) for own in smoothings),
         gammas=len(settings.gammas),
         blends=len(settings.blends),
         folds=folds,
@@ -126,6 +139,5 @@ def job_size(job: Job, tuning: bool, keep: bool) -> Size:
         keep=keep,
         is_adaptive=pairs > 0 or not all(own.uses_df for own in smoothings),
         pairs=pairs,
-        uses_core=settings.solver != "newton"
-        and not beyond_the_core(settings.family, job.data.response),
+        uses_core=settings.solver != "newton" and not _beyond_the_core(settings, job.data),
     )

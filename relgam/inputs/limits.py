@@ -40,7 +40,7 @@ class Size:
         """Besides x: what the fit on all rows holds, plus the most that is at work at one time."""
         rows, width, lambdas = float(self.rows), self.linear + self.built, min(self.lambdas, 1e9)
         ends = 2 if self.relax else 1
-        paths = 3 * ends * min(width, 4 * rows) * lambdas
+        paths = 3 * ends * min(width, 4 * rows) * lambdas * family.links
         held = (
             rows * (self.linear + self.built * self.candidates + 6)
             + paths * self.candidates * self.gammas
@@ -59,16 +59,21 @@ class Size:
         )
         # Cox scores need every row's link; the others work through blocks of rows.
         scored = rows if family.has_survival else min(rows / self.folds, 700)
-        scoring = 2 * scored * lambdas * self.blends + 4 * min(rows * width, BLOCK_CELLS)
+        scoring = 2 * scored * lambdas * self.blends * family.links + 4 * min(
+            rows * width, BLOCK_CELLS
+        )
         fold = rows * (width + 8 + self.built * (self.candidates > 1)) + max(solving, scoring)
         alone = solving * min(self.threads, self.candidates * self.gammas)
         baseline = 2 * self.event_times * lambdas * (len(BLENDS) if self.relax else 1)
-        last = baseline + self.keep * rows * lambdas + 8 * rows * self.threads
+        last = baseline + self.keep * rows * lambdas * family.links + 8 * rows * self.threads
         return 8 * (held + max(alone, self.folds_at_once * fold, last))
 
     def _solving(self, family: Family, width: int, folds: int) -> float:
         """For paths on this many columns: on all rows, and without each fold."""
-        rows, models = float(self.rows), folds + 1
+        rows, models, others = float(self.rows), folds + 1, family.links - 1
+        if others and self.relax and not folds:  # refits lay every class's rows end to end
+            return 3 * rows * family.links * min(width + others * self.linear, rows)
+        width += others * self.linear
         if family.is_quadratic and rows >= FEWEST_ROWS_PER_COLUMN * width:
             return (
                 (2 * models + 3) * width**2
@@ -77,7 +82,9 @@ class Size:
             )
         working = min(width, 1.5 * rows) if family.is_quadratic else min(width, rows / 2, 1000)
         at_once = min(self.threads, models)
-        copies = (models + at_once) * working**2 + at_once * (7 * rows + 500 * working)
+        copies = (models + at_once) * working**2 + at_once * (
+            7 * rows * family.links + 500 * working
+        )
         if family.has_survival:
             copies += (
                 at_once * self.event_times * working
@@ -110,7 +117,7 @@ def _for_pairs(pairs: int, rows: float) -> float:
 
 
 def require_room_for_chains(
-    rows: int, columns: int, groups: int, pairs: int, draws: int, at_once: int
+    rows: int, columns: int, groups: int, pairs: int, draws: int, at_once: int, links: int = 1
 ) -> None:
     """Each draw is taken to hold up to 50 curves, 5 of them with detail."""
     bins, functions = bins_for(rows), functions_for(rows)
@@ -126,6 +133,6 @@ def require_room_for_chains(
     kept = 7.0 * draws * (min(columns, 50) * (functions + 1) + min(columns, 5) * bins)
     kept += 7.0 * draws * min(pairs, 30) * PAIR_FUNCTIONS
     kept += 1.5 * draws * groups
-    needed = 8 * (model + max(at_once * chain, 40 * rows) + kept)
+    needed = 8 * links * (model + max(at_once * chain, 40 * rows) + kept)
     work = f"sampling {draws:,} draws for x ({rows:,} rows, {columns:,} model columns)"
     require_memory(needed, work, "use fewer rows, columns or draws, or parallel=False")

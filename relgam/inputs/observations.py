@@ -7,6 +7,7 @@ import numpy as np
 
 from relgam.families import FAMILIES
 from relgam.families.base import Family
+from relgam.families.competing_risks import CompetingRisks, of_cause
 from relgam.families.response import WEIGHT_TYPES, Response
 from relgam.inputs import scalars, vectors
 from relgam.inputs.arguments import DataArguments
@@ -18,7 +19,7 @@ from relgam.inputs.schema import Schema, learn_schema
 from relgam.inputs.strata import learn_strata
 from relgam.inputs.tables import as_table
 from relgam.runtime.arrays import Array, Floats, Ints
-from relgam.runtime.errors import counted
+from relgam.runtime.errors import counted, quoted
 
 FEWEST_REPEATS = 3
 
@@ -43,12 +44,20 @@ class Data:
 class Observations:
     data: Data
     family: Family
-    classes: tuple[Any, ...]
+    classes: tuple[Any, ...]  # or causes
     strata: tuple[str, ...]
     row_count: int  # of positive weight
     offset: Floats | None  # for every row
     blank: BlankRows
     index: Any  # the rows' labels, if x has them
+
+    def of_cause(self, place: int) -> "Observations":
+        """Competing risks: those of one cause's Cox model."""
+        assert isinstance(self.family, CompetingRisks)
+        family, response = self.family.for_one_cause(), of_cause(self.data.response, place)
+        if flaw := family.flaw(response):
+            raise ValueError(f"{flaw}, so there is nothing to model; merge it with another cause")
+        return replace(self, data=replace(self.data, response=response), family=family, classes=())
 
     def describe_row(self, row: int) -> str:
         if self.index is None or self.index[row] == row:
@@ -100,19 +109,28 @@ def read_observations(given: DataArguments) -> Observations:
 
     columns = vectors.read_outcome(blank.filled(given.y, "y"), n_rows)
     outcome = family.read([column.take(rows) for column in columns])
+    family = family.for_outcome(outcome)
+    if family.class_axis and schema.knowledge.signs.any():
+        names = quoted(schema.names[j] for j in np.flatnonzero(schema.knowledge.signs))
+        raise ValueError(
+            f"shapes makes {names} monotone, which has no meaning for family={family.name!r}, "
+            "where one class's chance rises only as another's falls; drop that shape"
+        )
     strata: tuple[str, ...] = ()
     stratum, count = None, len(rows)
     if given.strata is not None:
         if not family.has_survival:
             raise ValueError(
-                f"strata applies only to family='cox', not {family.name!r}; make it a column of x"
+                f"strata applies only to family='cox' or 'competing_risks', not {family.name!r}; "
+                "make it a column of x"
             )
         strata, stratum = learn_strata(blank.filled(given.strata, "strata"), n_rows, rows)
     if outcome.source is not None:
         rows = rows[outcome.source]
     own_weights = weights[rows] if outcome.counts is None else weights[rows] * outcome.counts
     own_offset = np.zeros(len(rows)) if offset is None else offset[rows]
-    family.check_offset(own_offset)
+    if offset is not None:
+        family.check_offset(own_offset)
     response = Response(
         y=outcome.y,
         weights=own_weights,

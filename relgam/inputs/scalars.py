@@ -78,3 +78,20 @@ def thread_count(parallel: Any) -> int:
     from joblib import cpu_count
 
     return int(cpu_count())
+
+
+def share(value: Any, name: str, example: str) -> float:
+    if not 0 < (checked := number(value, name, 0, 1)) < 1:
+        raise ValueError(
+            f"{name} must lie strictly between 0 and 1, such as {example}, not {value}"
+        )
+    return checked
+
+
+def place_of(value: Any, name: str, labels: tuple[Any, ...]) -> int:
+    """Among classes or causes."""
+    if np.ndim(value) or value not in labels:
+        raise ValueError(
+            f"{name} is {value!r}, which this fit lacks; use one of {quoted(labels, 10)}"
+        )
+    return labels.index(value)

@@ -26,6 +26,10 @@ class Smoothing:
         in_use = (self.smoothers[place] for place in np.unique(self.smoother_of) if place >= 0)
         return not self.smoothers or not all(isinstance(own, JointSmoother) for own in in_use)
 
+    def among(self, dfs: tuple[float, ...]) -> tuple[float, ...]:
+        """Those that it must try."""
+        return dfs if self.uses_df else dfs[:1]
+
 
 def check_smoothings(value: Any, schema: Schema, tuning: bool) -> tuple[Smoothing, ...]:
     given = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]

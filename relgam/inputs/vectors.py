@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from relgam.families.cox import STATUS_NAMES
 from relgam.families.response import OutcomeColumn
 from relgam.inputs.columns import Labels, is_number, is_pandas, numbers_of
 from relgam.inputs.finite import require_finite
@@ -65,10 +66,17 @@ def read_outcome(y: Any, rows: int) -> list[OutcomeColumn]:
     columns = [outcome_column(table, position) for position in range(min(table.shape[1], 100))]
     if table.names in (["0", "1"], ["0", "1", "2"]):  # a frame made from an array has no real names
         return [replace(column, name=None) for column in columns]
-    if isinstance(y, np.ndarray) and y.dtype.names and len(columns) == 2 and y.dtype[0].kind == "b":
-        # scikit-survival's form: whatever the fields' names, the first flags the events.
+    if isinstance(y, np.ndarray) and y.dtype.names and _has_status_first(y.dtype, columns):
         return [replace(columns[0], name="status"), replace(columns[1], name="time")]
     return columns
+
+
+def _has_status_first(fields: np.dtype, columns: list[OutcomeColumn]) -> bool:
+    """scikit-survival's form: whatever the fields' names, the first flags or numbers the events."""
+    kinds = "".join(fields[place].kind for place in range(len(columns)))
+    is_numbered = kinds in ("if", "uf") and columns[1].plain_name not in STATUS_NAMES
+    is_numbered &= columns[0].plain_name not in ("time", "successes", "trials")
+    return len(columns) == 2 and (kinds[0] == "b" or is_numbered)
 
 
 def single_column(value: Any, argument: str, rows: int) -> OutcomeColumn:

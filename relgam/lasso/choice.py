@@ -29,6 +29,8 @@ def route_for(solver: str, lasso: Lasso, is_kept: bool) -> type[Route]:
         return GlmnetRoute if solver == "glmnet" else NewtonRoute
     if beyond_the_core(family, response) or not core.is_installed():
         return NewtonRoute
+    if family.class_axis:  # the core is slow on classes, and gives them all the same penalties
+        return GlmnetRoute if is_kept and lasso.penalty.ndim == 1 else NewtonRoute
     is_small = response.size < FEWEST_ROWS or response.size * len(lasso.penalty) < FEWEST_CELLS
     return GlmnetRoute if is_kept or is_wide(lasso) or is_small else NewtonRoute
 
@@ -44,4 +46,5 @@ def is_delicate(lasso: Lasso) -> bool:
     So for R's numbers, the Step 1 behind a kept path goes through the core too.
     """
     rows, columns = lasso.problem.response.size, len(lasso.penalty)
-    return rows * columns <= DELICATE_CELLS or rows <= DELICATE_ROWS_PER_COLUMN * columns
+    is_small = rows * columns <= DELICATE_CELLS or rows <= DELICATE_ROWS_PER_COLUMN * columns
+    return is_small and not lasso.problem.family.class_axis  # R's relgam has no classes

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relgam.lasso.problem import Design
-from relgam.runtime.arrays import Array, Floats, Ints
+from relgam.runtime.arrays import Array, Floats, Ints, flat
 
 SMALLEST_RATIO = 1e-6  # the core's floor on lambda_min_ratio
 
@@ -43,7 +43,7 @@ class Path:
     """Solutions at falling lambdas, for the ascending ``columns`` that are ever non-zero."""
 
     lambdas: Floats
-    intercepts: Floats
+    intercepts: Floats  # any class axis stands before the lambdas, here and in coefs
     columns: Ints
     coefs: Floats  # (columns, lambdas)
     dev_ratio: Floats
@@ -59,16 +59,20 @@ class Path:
         return link
 
     def take(self, steps: Array | list[int] | slice) -> "Path":
-        coefs = self.coefs[:, steps]
-        used = coefs.any(axis=1)
+        coefs = self.coefs[..., steps]
+        used = flat(coefs).any(axis=1)
         return Path(
             self.lambdas[steps],
-            self.intercepts[steps],
+            self.intercepts[..., steps],
             self.columns[used],
             coefs[used],
             self.dev_ratio[steps],
             self.stopped,
         )
+
+    def of_class(self, place: int) -> "Path":
+        own = replace(self, intercepts=self.intercepts[place], coefs=self.coefs[:, place])
+        return own.take(slice(None))
 
     def at(self, lambdas: Floats) -> "Path":
         between = Interpolation(self.lambdas, lambdas)

@@ -6,7 +6,7 @@ import numpy as np
 
 from relgam.families.base import Family
 from relgam.families.response import Response
-from relgam.runtime.arrays import Array, Floats, Ints, row_blocks, spans
+from relgam.runtime.arrays import Array, Floats, Ints, flat, row_blocks, spans
 from relgam.runtime.caching import cached_property
 
 
@@ -56,6 +56,8 @@ class Design:
 
     def times(self, columns: Ints, coefs: Floats) -> Floats:
         """``x[:, columns] @ coefs``."""
+        if coefs.ndim > 2:
+            return self.times(columns, flat(coefs)).reshape(len(self.rows), *coefs.shape[1:])
         out = np.empty((coefs.shape[1], len(self.rows)))  # the layout that the families read
         if self._run is not None and len(self.blocks) == 1 and 2 * len(columns) > self.shape[1]:
             spread = np.zeros((self.shape[1], coefs.shape[1]))  # its 0s cost less than a copy
@@ -96,8 +98,8 @@ class Problem:
     def largest_gradient(self, link: Floats, scale: Floats | float = 1.0) -> Floats:
         """Each column's largest pull over the lambdas, each times its ``scale``."""
         residual = self.family.residual(self.response, link)
-        extremes = self.design.extreme_products(residual * self.response.shares[:, None] * scale)
-        return pull_of(extremes, self.signs).max(axis=0)
+        pulls = flat(residual * scale) * self.response.shares[:, None]
+        return pull_of(self.design.extreme_products(pulls), self.signs).max(axis=0)
 
 
 def pull_of(gradient: Floats, signs: Array | None) -> Floats:

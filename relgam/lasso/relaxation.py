@@ -1,10 +1,12 @@
 """The relaxed lasso: each distinct active set of a path, refitted without penalty."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from relgam.lasso import objective
+from relgam.lasso.matched_sets import as_matched_sets
 from relgam.lasso.objective import Curvature
 from relgam.lasso.path import Path
 from relgam.lasso.route import Lasso
@@ -30,6 +32,8 @@ def refit_active_sets(lasso: Lasso, path: Path, only_at: Floats | None = None) -
     most, steps = share * lasso.problem.response.size, np.arange(len(path))
     if not len(path.columns):
         return path
+    if lasso.problem.family.class_axis:
+        return as_matched_sets(lasso, path, partial(refit_active_sets, only_at=only_at))
     own = lasso.only(path.columns)
     coefs = np.vstack([path.coefs, path.intercepts])
     whole = None

@@ -25,7 +25,7 @@ class Fold:
 @dataclass(frozen=True, eq=False)
 class Lasso:
     problem: Problem
-    penalty: Floats
+    penalty: Floats  # of each column; (columns, classes) if it differs between them
     workers: Workers
     products: Floats | None = None  # the Gram matrix, for least squares on many rows
 

@@ -53,7 +53,8 @@ def select_by_cv(
             longer = carried_on(lambdas, path, gain, problem.family, most)
             # Nearer to saturation, the residual would be more rounding than signal.
             is_sparse = (
-                np.count_nonzero(path.coefs[:, -1]) * ROWS_PER_COEFFICIENT <= problem.response.size
+                np.count_nonzero(path.coefs[..., -1]) * ROWS_PER_COEFFICIENT
+                <= problem.response.size
             )
             if longer and is_sparse and len(path) > reached:
                 lambdas, reached = longer, len(path)
@@ -91,9 +92,11 @@ def _first_stretch(lasso: Lasso, lambdas: AutoLambdas, largest: float) -> int:
     if lasso.products is not None and len(lasso.penalty) <= CHEAP_GRAM_COLUMNS:
         return len(lambdas)  # whole paths cost less than a second try would
     response, family = lasso.problem.response, lasso.problem.family
-    if len(lasso.penalty) <= CHEAP_COLUMNS and lasso.problem.design.cells <= CHEAP_CELLS:
+    width = len(lasso.penalty) * family.links
+    if width <= CHEAP_COLUMNS and len(response.y) * width <= CHEAP_CELLS:
         return len(lambdas)
-    variance = response.shares @ family.residual(response, family.null_link(response))[:, 0] ** 2
+    residual = family.residual(response, family.null_link(response))[..., 0]
+    variance = np.mean(response.shares @ residual**2)
     usual_penalty = np.median(lasso.penalty[np.isfinite(lasso.penalty) & (lasso.penalty > 0)])
     floor = SHARE_OF_NOISE * math.sqrt(variance / response.size) / usual_penalty
     return max(int((lambdas.starting_at(largest) > floor).sum()), SHORTEST_STRETCH)

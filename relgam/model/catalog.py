@@ -12,6 +12,7 @@ from relgam.features.linear import GAP, NUMBER, LinearColumns
 from relgam.features.monotone import Stairs
 from relgam.features.surfaces import PlainSurfaces, Surfaces
 from relgam.inputs.schema import Schema
+from relgam.model.training import Training
 from relgam.runtime.arrays import Ints, require, require_ints
 
 INTERACTION = "interaction"
@@ -27,9 +28,10 @@ class Catalog:
     inputs: Ints  # prepared columns; short rows repeat their first entry
     curves: int  # this many columns come first, each in one number
     rows: Ints  # the row of beta for each column of the model
+    owners: tuple[int, ...]  # with a class axis: the class that each label was built for, or -1
 
     @classmethod
-    def of(cls, candidates: Basis, selected: Ints) -> "Catalog":
+    def of(cls, candidates: Basis, selected: Ints, owners: tuple[int, ...]) -> "Catalog":
         blocks, linear = candidates.built, len(candidates.linear)
         label_of = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
         widths = np.array([block.inputs.shape[1] for block in blocks], dtype=np.int64)
@@ -44,11 +46,12 @@ class Catalog:
         row_of = np.arange(len(candidates))
         row_of[linear + order] = linear + np.arange(len(order))
         labels = tuple(block.shapes.label for block in blocks)
-        return cls(
-            labels, label_of[order], inputs[order], int(is_curve[order].sum()), row_of[selected]
-        )
+        curves = int(is_curve[order].sum())
+        return cls(labels, label_of[order], inputs[order], curves, row_of[selected], owners)
 
-    def check(self, basis: Basis) -> None:
+    def check(self, basis: Basis, classes: int) -> None:
+        require(len(self.owners) in (0, len(self.labels)), "catalog")
+        require(all(-1 <= owner < classes for owner in self.owners), "catalog")
         count, linear = self.label_of.size, len(basis.linear)
         require(self.inputs.ndim == 2 and self.inputs.shape[1] > 0, "catalog")
         require(0 <= self.curves <= count, "catalog")
@@ -60,7 +63,8 @@ class Catalog:
         read += [set(inputs) for block in basis.built for inputs in block.inputs]
         require(listed == read, "catalog")
 
-    def row_names(self, schema: Schema, linear: LinearColumns) -> list[str]:
+    def row_names(self, training: Training, linear: LinearColumns) -> list[str]:
+        schema = training.schema
         columns = [
             _column_name(schema, feature, level)
             for feature, level in zip(linear.feature.tolist(), linear.level.tolist(), strict=True)
@@ -85,6 +89,8 @@ class Catalog:
                 names = features if label == PlainSurfaces.label else names
                 built.append(f"{label}{numbered}({', '.join(names)})")
                 numbered += 1
+            if self.owners and (owner := self.owners[self.label_of[row]]) >= 0:
+                built[-1] += f"[{training.classes[owner]}]"
         # A feature's own name wins over one that we made.
         is_made = np.append(linear.level != NUMBER, np.ones(len(built), dtype=bool))
         return distinct(columns + built, is_made.tolist())

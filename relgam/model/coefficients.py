@@ -6,7 +6,7 @@ import numpy as np
 
 from relgam.features.basis import Basis
 from relgam.lasso.path import Interpolation
-from relgam.runtime.arrays import Bools, Floats, require, require_floats
+from relgam.runtime.arrays import Bools, Floats, flat, require, require_floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,16 +14,21 @@ class Coefficients:
     """A model at some lambdas, on the link's scale, for columns with mean 0 and sd 1."""
 
     basis: Basis
-    intercepts: Floats  # (lambdas,)
-    coefs: Floats  # (columns, lambdas)
+    intercepts: Floats  # (lambdas,); any class axis stands before the lambdas
+    coefs: Floats  # (columns, lambdas), likewise
 
     @classmethod
     def side_by_side(cls, each: list["Coefficients"]) -> "Coefficients":
-        intercepts = np.concatenate([at.intercepts for at in each])
-        return cls(each[0].basis, intercepts, np.hstack([at.coefs for at in each]))
+        intercepts = np.concatenate([at.intercepts for at in each], axis=-1)
+        return cls(each[0].basis, intercepts, np.concatenate([at.coefs for at in each], axis=-1))
+
+    @property
+    def sizes(self) -> Floats:
+        """Of the (columns, lambdas) coefficients: the greatest, if there are classes."""
+        return np.abs(self.coefs).max(axis=1) if self.coefs.ndim > 2 else np.abs(self.coefs)
 
     def without_zeros(self) -> "Coefficients":
-        used = np.flatnonzero(self.coefs.any(axis=1))
+        used = np.flatnonzero(flat(self.coefs).any(axis=1))
         return Coefficients(self.basis.take(used), self.intercepts, self.coefs[used])
 
     def selected(self, always: Bools) -> tuple[Bools, Bools]:
@@ -31,7 +36,7 @@ class Coefficients:
 
         One that is ``always`` in counts as linear even where its shape holds it at 0.
         """
-        basis, nonzero = self.basis, self.coefs != 0
+        basis, nonzero = self.basis, self.sizes != 0
         feature, first = basis.linear.feature, len(basis.linear_used)
         linear, built = np.zeros((2, nonzero.shape[1], feature[-1] + 1), dtype=bool)
         column, step = np.nonzero(nonzero[:first])
@@ -52,7 +57,10 @@ class Coefficients:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The first axis of the arrays holds the lasso, then its refit if the model is relaxed."""
+    """The first axis of the arrays holds the lasso, then its refit if the model is relaxed.
+
+    Any class axis stands before the lambdas, and they add up to 0 along it.
+    """
 
     basis: Basis
     lambdas: Floats
@@ -65,7 +73,7 @@ class Model:
 
     @property
     def refitted_lambdas(self) -> Floats:
-        return self.lambdas[(self.coefs[0] != self.coefs[-1]).any(axis=0)]
+        return self.lambdas[flat((self.coefs[0] != self.coefs[-1]).T).any(axis=1)]
 
     def at(self, lambdas: Floats, blend: float) -> Coefficients:
         between = Interpolation(self.lambdas, lambdas)
@@ -77,11 +85,12 @@ class Model:
 
         return Coefficients(self.basis, mix(self.intercepts), mix(self.coefs))
 
-    def check(self) -> None:
+    def check(self, class_axis: tuple[int, ...]) -> None:
         self.basis.check()
         count = self.lambdas.size
         require_floats(self.lambdas, (count,), "lambdas")
         require(count and self.lambdas[-1] >= 0 and (np.diff(self.lambdas) < 0).all(), "lambdas")
         require(self.intercepts.shape[:1] in ((1,), (2,)), "intercepts")
-        require_floats(self.intercepts, (len(self.intercepts), count), "intercepts")
-        require_floats(self.coefs, (len(self.intercepts), len(self.basis), count), "coefficients")
+        ends = len(self.intercepts)
+        require_floats(self.intercepts, (ends, *class_axis, count), "intercepts")
+        require_floats(self.coefs, (ends, len(self.basis), *class_axis, count), "coefficients")

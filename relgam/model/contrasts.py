@@ -10,7 +10,7 @@ from relgam.features.linear import MARGIN
 from relgam.inputs.scalars import as_keys
 from relgam.model.holding import Holding, read_value, shown_value, usual_value
 from relgam.model.reading import Reading
-from relgam.runtime.arrays import Bools, Floats
+from relgam.runtime.arrays import Bools, Floats, flat
 from relgam.runtime.errors import warn
 
 NEAR_THE_DATA = 0.05  # of its range
@@ -23,7 +23,7 @@ class Comparison:
     feature: str
     start: float | str
     end: float | str
-    effects: Floats  # on the link, in each draw
+    effects: Floats  # on the link, or on each class's, in each draw
     leaves_out_detail: bool
     is_unseen: bool  # no training row is like one of its ends, in the features of some pair
 
@@ -54,7 +54,7 @@ def compare(holding: Holding, values: Any) -> list[Comparison]:
         )
         effects = np.diff(ends, axis=0)[::2]
         if j in named and not schema.levels[j]:
-            effects[_check_range(reading, j, np.array(pairs), effects)] = np.nan
+            effects[_check_range(reading, j, np.array(pairs), flat(effects))] = np.nan
         leaves_out_detail = not has_detail and len(reading.tied_values(j)) > 0
         unseen = _is_unseen(holding, terms[1:], j, pairs).tolist()
         for pair, own, is_unseen in zip(pairs, effects, unseen, strict=True):

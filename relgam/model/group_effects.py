@@ -20,9 +20,11 @@ class GroupEffects:
         """A (rows, draws) array, with 0 for a new group."""
         return self.draws[codes].astype(np.float64) * (codes >= 0)[:, None]
 
-    def means_at(self, codes: Ints) -> Floats:
+    def means_at(self, codes: Ints, links: int) -> Floats:
+        """A (rows, links) array."""
         asked, places = np.unique(codes, return_inverse=True)
-        return np.where(asked >= 0, self.draws[asked].mean(axis=1, dtype=np.float64), 0.0)[places]
+        draws = self.draws[asked].reshape(len(asked), links, len(self.sds) // links)
+        return (draws.mean(axis=2, dtype=np.float64) * (asked >= 0)[:, None])[places]
 
     def check(self, count: int) -> None:
         require(self.labels and self.draws.shape == (len(self.labels), count), "groups")

@@ -10,7 +10,7 @@ def tail_shares(level: float) -> list[float]:
 
 
 def mean_and_interval(draws: Floats, level: float) -> Floats:
-    """The mean and the ends of the equal-tailed interval, as columns, of each row's draws."""
+    """The mean and the ends of the equal-tailed interval, in place of the last axis's draws."""
     with np.errstate(invalid="ignore"):  # between two infinite risks
-        ends = np.quantile(draws, tail_shares(level), axis=1)
-    return np.column_stack([draws.mean(axis=1), *ends])
+        ends = np.quantile(draws, tail_shares(level), axis=-1)
+    return np.stack([draws.mean(axis=-1), *ends], axis=-1)

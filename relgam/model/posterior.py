@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from relgam.features.linear import LinearColumns
 from relgam.model.catalog import INTERACTION, term_names
 from relgam.model.feature_sets import FeatureSet, find_sets
 from relgam.model.group_effects import GroupEffects
+from relgam.model.hazard_draws import HazardDraws
 from relgam.model.pieces import Pieces
 from relgam.model.reading import Reading
 from relgam.model.summaries import Baseline
@@ -42,6 +44,8 @@ class Convergence:
 
 @dataclass(frozen=True, eq=False)
 class PosteriorState:
+    """If each class has a link, every draw of one class is numbered before those of the next."""
+
     training: Training
     linear: LinearColumns
     pieces: Pieces
@@ -57,10 +61,17 @@ class PosteriorState:
     baseline_draws: Ints
     confounders: Ints  # features that were held in, since they predict one that is always in
     groups: GroupEffects | None
+    hazard_draws: HazardDraws | None  # Cox; files of format 2 lack them
+
+    @property
+    def count(self) -> int:
+        """Of each link's draws."""
+        return len(self.constants) // self.training.family.links
 
     def check(self) -> None:
         schema, count = self.training.schema, max(self.constants.size, 1)
         self.training.check()
+        require(count % self.training.family.links == 0, "draws")
         self.linear.check(schema.level_counts, schema.gaps)
         self.pieces.check(self.linear, count)
         for values in (self.constants, self.dispersions):
@@ -79,12 +90,16 @@ class PosteriorState:
         require((self.baseline is not None) == self.training.family.has_survival, "baseline hazard")
         if self.baseline is not None:
             self.baseline.check(1, max(len(self.baseline_draws), 1), len(self.training.strata))
+        if self.hazard_draws is not None:
+            require(self.baseline is not None, "baseline hazard")
+            self.hazard_draws.check(cast(Baseline, self.baseline), count)
 
 
 class PosteriorReading(Reading):
     def __init__(self, state: PosteriorState) -> None:
         self.state, self.training, self.linear = state, state.training, state.linear
-        self.constant, self.count = float(state.constants.mean()), len(state.constants)
+        self.count, self.numbered = state.count, len(state.constants)  # of one link, and of all
+        self.constant = self.by_class(state.constants).mean(axis=-1)
         schema = state.training.schema
         joint = list(dict.fromkeys(pair.basis.features for pair in state.pairs))
         self.names = term_names(schema, ((INTERACTION, features) for features in joint))
@@ -92,6 +107,13 @@ class PosteriorReading(Reading):
             term: [pair for pair in state.pairs if pair.basis.features == features]
             for term, features in enumerate(joint, len(schema))
         }
+
+    def by_class(self, draws: Floats) -> Floats:
+        """With any classes taken out of the last axis, and centred over them."""
+        if not (axis := self.training.family.class_axis):
+            return draws
+        draws = draws.reshape(*draws.shape[:-1], *axis, draws.shape[-1] // axis[0])
+        return draws - draws.mean(axis=-2, keepdims=True)
 
     def features(self, term: int) -> tuple[int, ...]:
         return self._pairs[term][0].basis.features if term in self._pairs else (term,)
@@ -173,13 +195,19 @@ class PosteriorReading(Reading):
         return not is_endless[self.linear.feature == feature].any()
 
     def centred(self, term: int, values: Floats, detail: bool = True) -> Floats:
-        draws = np.zeros((len(values), self.count))
+        draws = np.zeros((len(values), self.numbered))
         self.add_draws(term, values, draws, detail)
-        return draws
+        return self.by_class(draws)
+
+    def band_draws(self, term: int, values: Floats, detail: bool) -> Floats:
+        draws = np.zeros((len(values), self.numbered))
+        self.add_draws(term, values, draws, detail)
+        self.add_ignorance(term, values, draws)
+        return self.by_class(draws)
 
     def add_draws(self, term: int, values: Floats, out: Floats, detail: bool = True) -> None:
         for draws, coefs, at in self._parts(term, values, detail):
-            own = slice(None) if len(draws) == self.count else draws
+            own = slice(None) if len(draws) == self.numbered else draws
             out[:, own] += at(self.state.unit * coefs.astype(np.float64))
 
     def add_ignorance(self, term: int, values: Floats, out: Floats) -> None:
@@ -195,20 +223,22 @@ class PosteriorReading(Reading):
             return
         from scipy.special import ndtri
 
-        sds = np.full(self.count, self.importances[term] * (not is_category))
+        sds = np.full(self.numbered, self.importances[term] * (not is_category))
         for piece in self._pieces(term):
             if isinstance(piece, LevelsPiece):
                 effects = self.state.unit * piece.coefs[:, 1:].astype(np.float64)
                 sds[piece.draws] = effects.std(axis=1, ddof=1) * (1 + 1 / effects.shape[1]) ** 0.5
-        ranks = np.random.default_rng(term).permutation(self.count)
-        out[is_unknown] += sds * ndtri((ranks + 0.5) / self.count)
+        ranks = np.random.default_rng(term).permutation(self.numbered)
+        out[is_unknown] += sds * ndtri((ranks + 0.5) / self.numbered)
 
     def mean(self, term: int, values: Floats) -> Floats:
-        total = np.zeros(len(values))
-        for _, coefs, at in self._parts(term, values, detail=True):
+        family = self.training.family
+        total = np.zeros((len(values), family.links))
+        for draws, coefs, at in self._parts(term, values, detail=True):
             summed = coefs.sum(axis=0, keepdims=True, dtype=np.float64)
-            total += at(summed * (self.state.unit / self.count))[:, 0]
-        return total
+            link = draws[0] // self.count  # a part belongs to one
+            total[:, link] += at(summed * (self.state.unit / self.count))[:, 0]
+        return self.by_class(total)[..., 0]
 
     def _parts(
         self, term: int, values: Floats, detail: bool
@@ -235,7 +265,7 @@ class PosteriorReading(Reading):
             counted = (pair.draws for pair in own if not (bending_only and pair.is_plain))
             found += [(np.full(len(draws), term), draws) for draws in counted]
         terms, draws = map(np.concatenate, zip(*found, strict=True))
-        return terms, draws
+        return terms, draws % self.count
 
     def _share_of_draws(self, bending_only: bool) -> Floats:
         terms, draws = self._presence(bending_only)

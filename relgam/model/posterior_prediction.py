@@ -1,16 +1,17 @@
 """Posterior means and intervals for new rows."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from relgam.families.base import bounded_exp
 from relgam.inputs import vectors
 from relgam.inputs.groups import NEW, read_groups
 from relgam.model import prediction
 from relgam.model.intervals import mean_and_interval, tail_shares
 from relgam.model.posterior import PosteriorReading
+from relgam.model.prognosis import Hazard
 from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, spans
 from relgam.runtime.memory import require_memory
 
@@ -31,35 +32,42 @@ class NewRows:
     def mean(self, kind: str) -> Array:
         if kind == "link" or self.training.family.is_quadratic:
             terms = (self.reading.mean(*own) for own in self._by_term(slice(None)))
-            link = sum(terms, self.reading.constant + self.offset)
-            if self.state.groups is not None:
-                link += self.state.unit * self.state.groups.means_at(self.groups)
-            return link
-        blocks = (self._on_scale(link, kind).mean(axis=1) for _, link in self._links())
-        means = np.concatenate([np.zeros(0), *blocks])
-        return np.array(self.training.classes)[1 * (means > 0.5)] if kind == "class" else means
+            link = sum(terms, np.add.outer(self.offset, self.reading.constant))
+            return link if (effects := self._group_means()) is None else link + effects
+        means = np.empty((len(self.values), *self.training.family.class_axis))
+        for rows, link in self._links():
+            means[rows] = self._on_scale(link, kind).mean(axis=-1)
+        if kind == "class":
+            return prediction.likeliest_class(
+                self.training, means if means.ndim > 1 else means > 0.5
+            )
+        return means
+
+    def _group_means(self) -> Floats | None:
+        if (groups := self.state.groups) is None:
+            return None
+        means = groups.means_at(self.groups, self.training.family.links)
+        return self.state.unit * self.reading.by_class(means)[..., 0]
 
     def terms(self) -> Any:
-        groups, unit = self.state.groups, self.state.unit
-        effects = None if groups is None else unit * groups.means_at(self.groups)
         return prediction.table_of_terms(
-            self.reading, self._xnew, self.features, self.values, self.offset, effects
+            self.reading, self._xnew, self.features, self.values, self.offset, self._group_means()
         )
 
     def interval(self, kind: str, level: float, weights: Any) -> Floats:
-        """The estimate, the lower end and the upper, as columns."""
-        weights, found = self._weights(kind, weights), np.empty((len(self.values), 3))
+        """The estimate, the lower end and the upper, along the last axis."""
+        weights = self._weights(kind, weights)
+        found = np.empty((len(self.values), *self.training.family.class_axis, 3))
         rng = np.random.default_rng(0)
         for rows, link in self._links():
-            means = self._on_scale(link, kind).mean(axis=1)
-            for term, values in self._by_term(rows):
-                self.reading.add_ignorance(term, values, link)
+            means = self._on_scale(link, kind).mean(axis=-1)
+            self._add_ignorance(rows, link)
             if kind == "observation":
                 each = zip(link, weights[rows], self.groups[rows], strict=True)
                 found[rows, 1:] = [self._observed_ends(*own, level, rng) for own in each]
             else:
                 found[rows] = mean_and_interval(self._on_scale(link, kind), level)
-            found[rows, 0] = means
+            found[rows, ..., 0] = means
         return found
 
     def _weights(self, kind: str, given: Any) -> Floats:
@@ -89,18 +97,29 @@ class NewRows:
         simulated = family.simulate(family.mean(link), dispersions, weight, rng)
         return np.quantile(simulated, tail_shares(level), method="inverted_cdf")
 
-    def survival(self, xnew: Any, times: Any, strata: Any) -> Floats:
-        baseline, times = prediction.survival_times(self.training, self.state.baseline, times)
-        codes = prediction.new_strata(self.training, xnew, strata, len(self.values))
-        require_memory(
-            32.0 * len(codes) * len(times), "the survival curves", "pass fewer times or rows"
-        )
-        own = self.state.baseline_draws
-        links = np.vstack([np.zeros((0, len(own))), *(d[:, own] for _, d in self._links())])
-        total = np.zeros((len(codes), len(times)))
-        for link, curve in zip(links.T, baseline.log_hazard[0].T, strict=True):
-            total += np.exp(-bounded_exp(link[:, None] + baseline.at(curve, times, codes)))
-        return total / len(own)
+    def hazard(self, strata: Any, every_draw: bool) -> Hazard:
+        """A mean needs only some draws. An interval needs them all, with all their noise."""
+        baseline = prediction.require_baseline(self.training, self.state.baseline)
+        codes = prediction.new_strata(self.training, self._xnew, strata, len(self.values))
+        own = np.arange(self.reading.count) if every_draw else self.state.baseline_draws
+        require_memory(8.0 * len(codes) * len(own), "the survival curves", "pass fewer rows")
+        links = np.empty((len(codes), len(own)))
+        for rows, link in self._links():
+            if every_draw:
+                self._add_ignorance(rows, link)
+            links[rows] = link[:, own]
+        if not every_draw:
+            return Hazard(links, codes, baseline, lambda *at: baseline.log_hazard[0][at])
+        if self.state.hazard_draws is None:
+            raise ValueError(
+                "this fit was saved by relgam 0.2, which kept too little of the baseline hazard "
+                "for its intervals; refit it with bayes_rgam"
+            )
+        return Hazard(links, codes, baseline, partial(self.state.hazard_draws.at, baseline))
+
+    def _add_ignorance(self, rows: slice, link: Floats) -> None:
+        for term, values in self._by_term(rows):
+            self.reading.add_ignorance(term, values, link)
 
     def _by_term(self, rows: slice) -> Iterator[tuple[int, Floats]]:
         for term in self.reading.present.tolist():
@@ -108,8 +127,8 @@ class NewRows:
             yield term, self.values[rows, own]
 
     def _links(self) -> Iterator[tuple[slice, Floats]]:
-        """(rows, draws) arrays, a block of rows at a time."""
-        for rows in spans(len(self.values), 8 * BLOCK_CELLS // self.reading.count):
+        """(rows, draws) arrays, with the draws of every link, a block of rows at a time."""
+        for rows in spans(len(self.values), 8 * BLOCK_CELLS // self.reading.numbered):
             link = self.offset[rows, None] + self.state.constants
             for term, values in self._by_term(rows):
                 self.reading.add_draws(term, values, link)
@@ -118,6 +137,7 @@ class NewRows:
             yield rows, link
 
     def _on_scale(self, link: Floats, kind: str) -> Floats:
+        link = self.reading.by_class(link)
         if kind == "link":
             return link
         return self.training.family.mean(

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relgam.families.base import bounded_exp
 from relgam.inputs import scalars, vectors
 from relgam.inputs.columns import is_pandas
 from relgam.inputs.strata import read_strata
@@ -14,12 +13,13 @@ from relgam.inputs.tables import as_table
 from relgam.lasso.path import Interpolation
 from relgam.model.catalog import distinct
 from relgam.model.coefficients import Coefficients
+from relgam.model.prognosis import Hazard
 from relgam.model.reading import Reading
 from relgam.model.requests import check_blend, coefficients_at, one_lambda
 from relgam.model.state import FitState
 from relgam.model.summaries import Baseline
 from relgam.model.training import Training
-from relgam.runtime.arrays import Array, Floats, Ints
+from relgam.runtime.arrays import Array, Floats, Ints, flat
 from relgam.runtime.errors import plural, quoted, warn
 from relgam.runtime.memory import require_memory
 
@@ -45,13 +45,19 @@ def predict(state: FitState, at: Coefficients, xnew: Any, kind: str, newoffset: 
         at = Coefficients(at.basis, np.full_like(at.intercepts, -training.mean_offset), at.coefs)
     link = _link(training, at, xnew, newoffset)
     if kind == "class":
-        return np.array(training.classes)[(link > 0).astype(np.intp)]
+        return likeliest_class(training, link if training.family.class_axis else link > 0)
     if kind == "link":
         return link
     values = training.family.mean(link)
     if kind == "response" and training.family.has_survival and (np.abs(link) > 700).any():
         warn("exp(link) is too large or too small to hold; use type='risk', which is centred")
     return values
+
+
+def likeliest_class(training: Training, found: Array) -> Array:
+    """From each class's link or chance, or else from whether the event is the likelier."""
+    places = found.argmax(axis=1) if training.family.class_axis else found.astype(np.intp)
+    return np.array(training.classes)[places]
 
 
 def predict_terms(reading: Reading, xnew: Any, newoffset: Any) -> pd.DataFrame:
@@ -72,7 +78,9 @@ def table_of_terms(
     """From the ``values`` of the features ``needed``."""
     import pandas as pd
 
-    require_memory(8.0 * len(values) * len(reading.names), "the terms", "pass fewer rows")
+    family, classes = reading.training.family, reading.training.link_labels
+    cells = len(values) * len(reading.names) * family.links
+    require_memory(8.0 * cells, "the terms", "pass fewer rows")
     others = {
         "group": group_effects,
         "offset": offset if reading.training.has_offset else None,
@@ -80,39 +88,33 @@ def table_of_terms(
     }
     given = {name: column for name, column in others.items() if column is not None}
     names = distinct([*reading.names, *given], [False] * len(reading.names) + [True] * len(given))
-    table = np.zeros((len(values), len(names)), order="F")
+    table = np.zeros((len(values), *family.class_axis, len(names)), order="F")
     for term in np.flatnonzero(reading.importances).tolist():
         own = values[:, np.searchsorted(needed, reading.features(term))]
-        table[:, term] = reading.mean(term, own)
+        table[..., term] = reading.mean(term, own)
     for place, column in enumerate(given.values(), len(reading.names)):
-        table[:, place] = column
-    return pd.DataFrame(table, columns=names, index=row_index(xnew), copy=False)
+        table[..., place] = column
+    columns = (
+        pd.MultiIndex.from_product([classes, names], names=["class", None]) if classes else names
+    )
+    return pd.DataFrame(flat(table), columns=columns, index=row_index(xnew), copy=False)
 
 
 def row_index(xnew: Any) -> Any:
     return xnew.index if is_pandas(xnew, "DataFrame") else None
 
 
-def cumulative_hazard(
-    state: FitState,
-    xnew: Any,
-    times: Any,
-    s: float | None,
-    newoffset: Any,
-    blend: float | None,
-    strata: Any,
-) -> Floats:
-    baseline, times = survival_times(state.training, state.baseline, times)
-    s = one_lambda(state, None, s)
+def hazard(
+    state: FitState, xnew: Any, s: float | None, newoffset: Any, blend: float | None, strata: Any
+) -> Hazard:
+    baseline, s = require_baseline(state.training, state.baseline), one_lambda(state, None, s)
     at = coefficients_at(state, s, blend)
     # The baseline belongs to centred columns, which keeps large means out of the exponent.
     link = _link(state.training, Coefficients(at.basis, np.zeros(1), at.coefs), xnew, newoffset)
-    require_memory(24.0 * len(link) * len(times), "the survival curves", "pass fewer times or rows")
     between = Interpolation(state.model.lambdas, np.ravel(s).astype(np.float64))
     curve = baseline.curve(between, check_blend(state, blend))
-    return bounded_exp(
-        link + baseline.at(curve, times, new_strata(state.training, xnew, strata, len(link)))
-    )
+    codes = new_strata(state.training, xnew, strata, len(link))
+    return Hazard(link, codes, baseline, lambda places, _: curve[places, None])
 
 
 def new_strata(training: Training, xnew: Any, strata: Any, rows: int) -> Ints:
@@ -120,17 +122,13 @@ def new_strata(training: Training, xnew: Any, strata: Any, rows: int) -> Ints:
     return read_strata(strata, training.strata, rows)
 
 
-def survival_times(
-    training: Training, baseline: Baseline | None, times: Any
-) -> tuple[Baseline, Floats]:
+def require_baseline(training: Training, baseline: Baseline | None) -> Baseline:
     if baseline is None:
         raise ValueError(
             f"survival curves need family='cox', but this fit is {training.family.name!r}; "
             "use predict"
         )
-    if times is None:
-        return baseline, np.unique(baseline.times)
-    return baseline, scalars.number_list(times, "times", 0, np.inf)
+    return baseline
 
 
 def read_term_features(reading: Reading, term: int, x: Any) -> Floats:
@@ -175,7 +173,7 @@ def _link(training: Training, at: Coefficients, xnew: Any, newoffset: Any) -> Fl
     at = at.without_zeros()
     values = training.schema.read(xnew, at.basis.features_read)
     offset = read_offset(training, xnew, newoffset, len(values))
-    cells = len(values) * len(at.intercepts)
+    cells = len(values) * at.intercepts.size
     require_memory(16.0 * cells, "the predictions", "pass fewer rows or values of s")
     link = at.link(values)
     if training.has_offset:

@@ -13,7 +13,7 @@ from relgam.features.shapes import Shapes
 from relgam.features.surfaces import Surfaces
 from relgam.model.state import FitState
 from relgam.model.training import Training
-from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.arrays import Floats, Ints, flat
 
 
 class Reading(ABC):
@@ -22,7 +22,7 @@ class Reading(ABC):
     training: Training
     linear: LinearColumns
     names: list[str]
-    constant: float  # the link of the average training row, without its offset
+    constant: Floats  # the link of the average training row, without its offset; or each class's
 
     @property
     @abstractmethod
@@ -37,6 +37,7 @@ class Reading(ABC):
     def centred(self, term: int, values: Floats, detail: bool = True) -> Floats:
         """A (rows, draws) array, at rows that give the values of the term's own features.
 
+        With a link for each class it is (rows, classes, draws), and centred over the classes too.
         Without ``detail``, tied values lose their own effects, and lie on the curve.
         """
 
@@ -60,7 +61,7 @@ class Reading(ABC):
     def features(self, term: int) -> tuple[int, ...]: ...
 
     def mean(self, term: int, values: Floats) -> Floats:
-        return self.centred(term, values).mean(axis=1)
+        return self.centred(term, values).mean(axis=-1)
 
     def title(self, term: int) -> str:
         return self.kinds[term].replace("nonlinear", "non-linear")
@@ -91,7 +92,7 @@ class PathReading(Reading):
         self.lambda_, self.blend, at = lambda_, blend, state.model.at(np.array([lambda_]), blend)
         self.state, self.at, self.terms = state, at, state.terms
         self.training, self.linear, self.names = state.training, at.basis.linear, state.terms.names
-        self.constant = float(at.intercepts[0])
+        self.constant = at.intercepts[..., 0]
 
     @property
     def is_refitted(self) -> bool:
@@ -105,7 +106,7 @@ class PathReading(Reading):
         kinds = ["zero"] * len(terms.names)
         for term in np.flatnonzero(schema.knowledge.always):
             kinds[term] = "linear"
-        for column in np.flatnonzero(self.at.coefs[:, 0]):  # linear columns come first
+        for column in np.flatnonzero(self.at.sizes):  # linear columns come first
             term = terms.of_column[column]
             if term >= len(schema):
                 kinds[term] = terms.joint_kinds[term - len(schema)]
@@ -116,7 +117,7 @@ class PathReading(Reading):
 
     @cached_property
     def importances(self) -> Floats:
-        coefs = self.at.coefs[:, 0]
+        coefs = flat(self.at.coefs)
         return self.state.correlations.term_sds(coefs, self.terms.of_column, len(self.names))
 
     def features(self, term: int) -> tuple[int, ...]:
@@ -157,7 +158,7 @@ class PathReading(Reading):
             if self.linear.feature[column] == feature
         )
 
-    def origin_shift(self, term: int) -> float:
+    def origin_shift(self, term: int) -> Floats:
         """What centring took from the term."""
         columns = self.terms.of_column == term
-        return float(self.at.basis.origin_shift[columns] @ self.at.coefs[columns, 0])
+        return self.at.basis.origin_shift[columns] @ self.at.coefs[columns, ..., 0]

@@ -40,9 +40,9 @@ class FitState:
         training, basis = self.training, self.model.basis
         training.check()
         basis.linear.check(training.schema.level_counts, training.schema.gaps)
-        self.model.check()
+        self.model.check(training.family.class_axis)
         self.folds.check()
-        self.catalog.check(basis)
+        self.catalog.check(basis, len(training.classes))
         require_floats(self.built_df, (len(basis) - len(basis.linear_used),), "degrees of freedom")
         self.correlations.check(len(basis))
         require(0 <= self.blend <= 1 and 0 <= self.gamma <= 1 and self.df >= 2, "settings")
@@ -102,6 +102,10 @@ class CVState:
     fit_preval: Floats | None
     splits: int
 
+    @property
+    def training(self) -> Training:
+        return self.fit.training
+
     def check(self) -> None:
         self.fit.check()
         for curve in self.curves:
@@ -110,5 +114,5 @@ class CVState:
         lambdas = self.fit.model.lambdas
         require(np.array_equal(self.curves[self.chosen].lambdas, lambdas), "lambdas")
         if self.fit_preval is not None:
-            shape = (len(self.fit.folds.codes), len(lambdas))
+            shape = (len(self.fit.folds.codes), *self.training.family.class_axis, len(lambdas))
             require_floats(self.fit_preval, shape, "held-out predictions")

@@ -47,10 +47,12 @@ class Correlations:
         return cls(np.hstack(pairs), np.concatenate(values))
 
     def term_sds(self, coefs: Floats, term: Ints, terms: int) -> Floats:
+        """From (columns, links) coefficients. The variances are averaged over the links."""
         first, second = self.pairs
         variance = np.zeros(terms)
-        np.add.at(variance, term, coefs**2)
-        np.add.at(variance, term[first], 2 * coefs[first] * coefs[second] * self.values)
+        np.add.at(variance, term, (coefs**2).mean(axis=1))
+        products = (coefs[first] * coefs[second]).mean(axis=1)
+        np.add.at(variance, term[first], 2 * products * self.values)
         return np.sqrt(np.maximum(variance, 0.0))
 
     def check(self, columns: int) -> None:
@@ -81,17 +83,25 @@ class Baseline:
         curves = between(self.log_hazard)[:, :, 0]
         nodes = BLENDS if len(curves) > 1 else (1.0,)
         shares = [np.prod([(blend - b) / (a - b) for b in nodes if b != a]) for a in nodes]
-        return np.array(shares) @ curves
+        curve = np.array(shares) @ curves
+        if len(nodes) > 1:  # a polynomial can overshoot, but a cumulative hazard never falls
+            strata = np.split(curve, np.flatnonzero(np.diff(self.stratum)) + 1)
+            curve = np.concatenate([np.maximum.accumulate(own) for own in strata])
+        return curve
 
-    def at(self, curve: Floats, times: Floats, strata: Ints) -> Floats:
-        """A (rows, times) array: the part of a curve for each row's stratum, as a step function."""
-        distinct, places = np.unique(strata, return_inverse=True)
-        found = np.empty((len(distinct), len(times)))
-        for stratum, out in zip(distinct, found, strict=True):
-            own = slice(*np.searchsorted(self.stratum, [stratum, stratum + 1]))
-            steps = np.append(-np.inf, np.maximum.accumulate(curve[own]))
-            out[:] = steps[np.searchsorted(self.times[own], times, side="right")]
-        return found if len(distinct) == 1 else found[places]
+    def stretch(self, stratum: int) -> slice:
+        return slice(*np.searchsorted(self.stratum, [stratum, stratum + 1]))
+
+    def places(self, stratum: int, times: Floats) -> Ints:
+        """Of the stratum's last event up to each time, or -1."""
+        own = self.stretch(stratum)
+        passed = self.count_passed(self.times[own], times)
+        return np.where(passed > 0, own.start + passed - 1, -1)
+
+    @staticmethod
+    def count_passed(events: Floats, times: Floats) -> Ints:
+        """An event that is later only by rounding error has passed."""
+        return np.searchsorted(events * (1 - 1e-13), times, side="right")
 
     def check(self, blends: int, lambdas: int, strata: int) -> None:
         count = self.times.size

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from relgam.families.base import Family
+from relgam.families.competing_risks import CompetingRisks
 from relgam.inputs.observations import Observations
 from relgam.inputs.schema import Schema
 from relgam.model.spreads import Spreads
@@ -37,10 +38,19 @@ class Training:
             mean_offset=float(data.response.shares @ data.response.offset),
         )
 
+    @property
+    def link_labels(self) -> tuple[Label, ...]:
+        """The classes, if each has a link."""
+        return self.classes if self.family.class_axis else ()
+
     def check(self) -> None:
         self.schema.check()
         self.spreads.check(len(self.schema))
-        require(len(self.classes) == 2 * self.family.has_classes, "classes")
+        classes = self.family.links if self.family.class_axis else 2 * self.family.has_classes
+        require(
+            len(self.classes) == classes and (classes > 1) == self.family.has_classes, "classes"
+        )
+        require(not isinstance(self.family, CompetingRisks), "family")
         require(self.family.has_survival or not self.strata, "strata")
         require(not self.family.needs_tuning, "family")
         require(0 < self.rows < 2**62, "count of rows")

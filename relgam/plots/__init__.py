@@ -1,1 +1,1 @@
-"""The three pictures. Importing these modules imports matplotlib, so it is done only to draw."""
+"""The pictures. Importing these modules imports matplotlib, so it is done only to draw."""

@@ -16,6 +16,19 @@ PALETTE = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000
 # The user's names are never mathematics or TeX.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 LONGEST_NAME = 40
+DASHES = ("-", (0, (5, 1.2)), (0, (5, 1, 1, 1)))  # so that curves stay apart in grey print
+
+
+def series_style(place: int) -> dict[str, Any]:
+    """Of one among several curves in a panel."""
+    return {"color": PALETTE[place % len(PALETTE)], "linestyle": DASHES[place % len(DASHES)]}
+
+
+def legend(owner: Any, handles: list[Any], names: list[str], **options: Any) -> None:
+    """On axes or a figure."""
+    key = owner.legend(handles, names, **{"fontsize": "small", "frameon": False} | options)
+    for text in (*key.get_texts(), key.get_title()):
+        text.set(**LITERAL)
 
 
 def shortened(names: list[str], limit: int = LONGEST_NAME) -> list[str]:
@@ -40,7 +53,11 @@ def _cut(name: str, limit: int) -> str:
 
 
 def panels(
-    ax: Any, count: int, size: tuple[float, float], needs: list[float] | None = None
+    ax: Any,
+    count: int,
+    size: tuple[float, float],
+    needs: list[float] | None = None,
+    across: int = 0,
 ) -> Array:
     """The user's axes, or ``count`` new ones of this size in a grid, as a flat array.
 
@@ -49,7 +66,7 @@ def panels(
     if ax is None:
         import matplotlib.pyplot as plt
 
-        across = count if count <= 3 else math.ceil(math.sqrt(count))
+        across = across or (count if count <= 3 else math.ceil(math.sqrt(count)))
         down = math.ceil(count / across)
         widths = [max([size[0], *(needs or [])[column::across]]) for column in range(across)]
         figure = plt.figure(figsize=(sum(widths), size[1] * down), layout="constrained")

@@ -10,7 +10,7 @@ from matplotlib.colors import CenteredNorm, LinearSegmentedColormap, Normalize
 from relgam.model.catalog import INTERACTION
 from relgam.model.intervals import mean_and_interval
 from relgam.model.reading import Reading
-from relgam.plots.canvas import LITERAL, PALETTE, shortened
+from relgam.plots.canvas import DASHES, PALETTE, legend, shortened
 from relgam.plots.features import FeatureAxis
 from relgam.plots.panels import draw_rug, extent_of, frame, make_room_for_points
 from relgam.plots.ticks import LONGEST_LEVEL
@@ -20,7 +20,6 @@ ENOUGH_ROWS = 1.0  # nearby; with fewer, a term is faded
 VEIL = LinearSegmentedColormap.from_list("veil", [(0.86, 0.86, 0.86, 0.9), (0.86, 0.86, 0.86, 0.0)])
 GAP_WIDTH = 0.14  # of a number's stretch: the strip for its missing values
 MOST_WRITTEN, MOST_WITH_INTERVALS = (10, 4), (4, 3)  # cells up, and across
-DASHES = ("-", (0, (5, 1.2)), (0, (5, 1, 1, 1)))  # so that curves stay apart in grey print
 
 
 def _support(reading: Reading, term: int, values: Floats) -> Floats:
@@ -82,7 +81,8 @@ class LevelCurves:
         _note_cut_tail(ax.xaxis, number)
         if rugplot:
             draw_rug(ax, number)
-        legend = ax.legend(
+        legend(
+            ax,
             handles,
             self.names,
             title=self.title,
@@ -90,10 +90,7 @@ class LevelCurves:
             bbox_to_anchor=(1, 0.5),
             fontsize="x-small",
             title_fontsize="x-small",
-            frameon=False,
         )
-        for text in (*legend.get_texts(), legend.get_title()):
-            text.set(**LITERAL)
 
 
 class Surface:

@@ -26,6 +26,8 @@ NOTE: dict[str, Any] = {"fontsize": "x-small", "color": "0.3"}
 class CurvePanel:
     """A term in one feature. Each of its arrays has the estimate, then the band's two ends."""
 
+    dodge: float | None = None  # among other classes: how far its points stand aside
+
     def __init__(
         self, reading: Reading, term: int, feature: FeatureAxis, level: float | None
     ) -> None:
@@ -43,33 +45,39 @@ class CurvePanel:
         return extent_of(np.hstack([self.curve, self.points[:, ~self.feature.rare], self.detail]))
 
     def draw(self, ax: Axes, span: float, rugplot: bool) -> None:
-        feature, middle = self.feature, sum(self.extent) / 2
+        self.draw_term(ax, sum(self.extent) / 2, span)
+        self.mark_cut_tails(ax)
+        frame(ax, self.feature, self.extent, span)
+        if rugplot:
+            draw_rug(ax, self.feature)
+
+    def draw_term(self, ax: Axes, middle: float, span: float) -> None:
+        feature = self.feature
         if len(feature.grid):
             ax.plot(feature.grid, self.curve[0], **self.style)
             if self.has_band:
                 ax.fill_between(
                     feature.grid, *self.curve[1:], color=self.style["color"], alpha=0.2, lw=0
                 )
-            self._mark_cut_tails(ax)
         if len(self.ties):
             self._draw_detail(ax)
         if len(feature.values):
             self._draw_points(ax, middle - 0.55 * span, middle + 0.55 * span)
-        frame(ax, feature, self.extent, span)
-        if rugplot:
-            draw_rug(ax, feature)
 
     def _draw_detail(self, ax: Axes) -> None:
         size = np.clip(25 / np.sqrt(len(self.ties)), 1.5, 4)
-        ax.plot(self.ties, self.detail[0], "o", color="0.15", markersize=size, markeredgewidth=0)
+        colour = "0.15" if self.dodge is None else self.style["color"]
+        ax.plot(self.ties, self.detail[0], "o", color=colour, markersize=size, markeredgewidth=0)
         if self.has_band and len(self.ties) <= MOST_TIES_WITH_BARS:
-            ax.vlines(self.ties, *self.detail[1:], color="0.15", linewidth=0.6, alpha=0.6)
+            ax.vlines(self.ties, *self.detail[1:], color=colour, linewidth=0.6, alpha=0.6)
 
     def _draw_points(self, ax: Axes, floor: float, ceiling: float) -> None:
-        places, estimates, colour = self.feature.places, self.points[0], self.style["color"]
+        places = self.feature.places + (self.dodge or 0.0)
+        estimates, colour = self.points[0], self.style["color"]
         cut = (estimates < floor) | (estimates > ceiling)
         face = colour if estimates.any() else "white"
         size = np.clip(120 / len(places), 3 if len(places) <= MOST_NAMED else 2, 6)
+        size *= 1 if self.dodge is None else 0.7
         ax.plot(
             places[~cut], estimates[~cut], "o", color=colour, markerfacecolor=face, markersize=size
         )
@@ -92,7 +100,9 @@ class CurvePanel:
             )
         make_room_for_points(ax, self.feature)
 
-    def _mark_cut_tails(self, ax: Axes) -> None:
+    def mark_cut_tails(self, ax: Axes) -> None:
+        if not len(self.feature.grid):
+            return
         grid, (low, high) = self.feature.grid, self.feature.beyond or (np.inf, -np.inf)
         for end, is_cut, marker, text, side in (
             (0, low < grid[0], "<", f"← cut; from {low:,.6g}", "left"),

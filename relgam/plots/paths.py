@@ -25,37 +25,37 @@ def plot_paths(
         steps = np.unique([path_position(state, position) for position in as_keys(index)])
         if not len(steps):
             raise ValueError("index is empty; pass positions in the path, or leave it out")
-    term, coefs = state.terms.of_column, at.coefs[:, steps]
-    shown = coefs.any(axis=1)
+    term, shown = state.terms.of_column, at.sizes[:, steps].any(axis=1)
     if which is not None:
         reading = reading_at(state, None, None, None)
         shown &= np.isin(term, [find_term(reading, key, "which") for key in as_keys(which)])
     # A term keeps its colour and line style in both panels.
     style_of = np.searchsorted(np.unique(term[shown]), term)
-    names = np.array(state.catalog.row_names(state.training.schema, at.basis.linear))[
-        state.catalog.rows
-    ]
-    is_linear = at.basis.is_linear
-    x = canvas.log_lambdas(state.model.lambdas)[steps]
-
-    axes = canvas.panels(ax, 2, (4.6, 3.8))
+    names = np.array(state.catalog.row_names(state.training, at.basis.linear))[state.catalog.rows]
+    x, classes = canvas.log_lambdas(state.model.lambdas)[steps], state.training.link_labels
+    every = at.coefs[..., steps] if classes else at.coefs[:, None, steps]
+    axes = canvas.panels(ax, 2 * every.shape[1], (4.6, 3.8), across=2)
     sizes = at.selected(state.training.schema.knowledge.always)
-    halves = zip(axes, ("Linear", "Non-linear"), (is_linear, ~is_linear), sizes, strict=True)
-    for panel, title, belongs, selected in halves:
+    for place, panel in enumerate(axes):
+        link, half = divmod(place, 2)
+        title, selected, coefs = ("Linear", "Non-linear")[half], sizes[half], every[:, link]
+        belongs = at.basis.is_linear != half
         columns = np.flatnonzero(shown & belongs)
         colours = [canvas.PALETTE[style_of[c] % len(canvas.PALETTE)] for c in columns]
         for column, colour in zip(columns, colours, strict=True):
             dashes = LINE_STYLES[style_of[column] // len(canvas.PALETTE) % len(LINE_STYLES)]
             marker = "o" if len(x) == 1 else None
             panel.plot(x, coefs[column], color=colour, linestyle=dashes, lw=1.2, marker=marker)
-        low, high = coefs[shown].min(initial=0.0), coefs[shown].max(initial=0.0)
+        low, high = every[shown].min(initial=0.0), every[shown].max(initial=0.0)
         margin = 0.06 * (high - low) or 1.0
         panel.set(xlabel=r"$\log \lambda$", ylim=(low - margin, high + margin))
         panel.set_xlim(x.min() - 0.02 * np.ptp(x) - 0.01, x.max() + 0.02 * np.ptp(x) + 0.01)
         canvas.sizes_along_top(panel, x, selected[steps].sum(axis=1), f"{title} terms in the model")
         if label and len(columns):
             _label_ends(panel, x[-1], coefs[columns, -1], names[columns], colours)
-    axes[0].set_ylabel("Coefficient per sd")
+        if not half:
+            owner = f" for {canvas.shortened(list(map(str, classes)))[link]}" if classes else ""
+            panel.set_ylabel(f"Coefficient per sd{owner}", **canvas.LITERAL)
     return axes
 
 

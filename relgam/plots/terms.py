@@ -9,7 +9,8 @@ from relgam.inputs import scalars
 from relgam.inputs.scalars import as_keys
 from relgam.model.reading import Reading
 from relgam.model.requests import find_term
-from relgam.plots.canvas import GREY, panels, shortened
+from relgam.plots.canvas import GREY, LITERAL, panels, shortened
+from relgam.plots.classes import ClassCurves, add_key, each_link
 from relgam.plots.features import FeatureAxis, feature_axis
 from relgam.plots.pairs import LevelCurves, Surface
 from relgam.plots.panels import CurvePanel
@@ -36,37 +37,51 @@ def plot_terms(
     rows = None if newx is None else reading.training.schema.read(newx, needed, "newx", needed[:0])
     if rows is not None and not len(rows):
         raise ValueError("newx has no rows; pass some, or leave it out")
+    links, classes = each_link(reading), shortened(list(map(str, reading.training.link_labels)))
     features = {
         j: feature_axis(
-            reading, j, labels[j], None if rows is None else rows[:, place], grid_length
+            links[0], j, labels[j], None if rows is None else rows[:, place], grid_length
         )
         for place, j in enumerate(needed.tolist())
     }
     own = {term: [features[j] for j in reading.features(term)] for term in terms}
-    curves: dict[int, CurvePanel | LevelCurves] = {}
+    shown = [(term, link) for term in terms for link in range(_panel_count(reading, term))]
+    curves: dict[tuple[int, int], CurvePanel | ClassCurves | LevelCurves] = {}
     surfaces = {}
-    for term, sides in own.items():
-        if len(sides) == 1:
-            curves[term] = CurvePanel(reading, term, sides[0], level)
+    for term, link in shown:
+        if len(sides := own[term]) == 1:
+            kind = ClassCurves if classes else CurvePanel
+            curves[term, link] = kind(reading, term, sides[0], level)
         elif bool(len(sides[0].grid)) != bool(len(sides[1].grid)):
-            curves[term] = LevelCurves(reading, term, sides, level)
+            curves[term, link] = LevelCurves(links[link], term, sides, level)
         else:
-            surfaces[term] = Surface(reading, term, sides, level)
+            surfaces[term, link] = Surface(links[link], term, sides, level)
+
     # Panels share one span, and one range of colours, so that terms compare by eye.
     span = max((np.ptp(curve.extent) for curve in curves.values()), default=0.0)
     reach = max([LEAST_REACH * span, *(surface.reach for surface in surfaces.values())])
 
-    axes = panels(ax, len(terms), PANEL, [_inches_needed(own[term]) for term in terms])
+    axes = panels(ax, len(shown), PANEL, [_inches_needed(own[term]) for term, _ in shown])
     effect = f"Effect on {reading.training.family.link_label}"
-    for panel, term in zip(axes, terms, strict=True):
-        if term in curves:
-            curves[term].draw(panel, span or 1.0, rugplot)
+    for panel, (term, link) in zip(axes, shown, strict=True):
+        if (term, link) in curves:
+            curves[term, link].draw(panel, span or 1.0, rugplot)
             if ax is not None or panel.get_subplotspec().is_first_col():
                 panel.set_ylabel(effect)
         else:
-            surfaces[term].draw(panel, reach or 1.0, effect)
-        panel.set_title(reading.title(term), loc="right", fontsize="small", color=GREY)
+            surfaces[term, link].draw(panel, reach or 1.0, effect)
+        title = f"{classes[link]}: " if classes and len(own[term]) > 1 else ""
+        panel.set_title(
+            title + reading.title(term), loc="right", fontsize="small", color=GREY, **LITERAL
+        )
+    if classes and (plain := [k for k, (term, _) in enumerate(shown) if len(own[term]) == 1]):
+        add_key(axes[plain[0]], classes, is_our_figure=ax is None)
     return axes
+
+
+def _panel_count(reading: Reading, term: int) -> int:
+    """A term in two features has a panel for each class."""
+    return reading.training.family.links if len(reading.features(term)) > 1 else 1
 
 
 def _inches_needed(sides: list[FeatureAxis]) -> float:
@@ -78,9 +93,13 @@ def _inches_needed(sides: list[FeatureAxis]) -> float:
 
 def _choose_terms(reading: Reading, which: Any, room: int) -> list[int]:
     if which is None:
-        count = min(len(reading.kept) or 4, max(room, 1))
         is_zero = np.array(reading.kinds) == "zero"
-        return np.lexsort((-reading.importances, is_zero))[:count].tolist()
+        chosen: list[int] = []
+        ranked = np.lexsort((-reading.importances, is_zero))[: len(reading.kept) or 4].tolist()
+        for term in ranked:
+            if (count := _panel_count(reading, term)) <= room:
+                chosen, room = [*chosen, term], room - count
+        return chosen or ranked[:1]
     if not (keys := as_keys(which)):
         raise ValueError("which is empty; name at least one term, or leave it out")
     return [find_term(reading, key, "which") for key in keys]

@@ -1,7 +1,7 @@
 """One Markov chain: its start, its warm-up, and the draws that it keeps."""
 
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,15 +9,17 @@ from relgam.additive.layout import NONE, room_for_sums
 from relgam.additive.model import link_of
 from relgam.additive.prior import STATES, WITHOUT_SPIKE, Pool
 from relgam.families.cox import Cox
+from relgam.model.hazard_draws import place_anchors
 from relgam.posterior.block import Block
 from relgam.posterior.glide import Glide
 from relgam.posterior.grouping import Grouping, move_groups
 from relgam.posterior.ramps import NOW, Ramps
 from relgam.posterior.rising import visit_rises
 from relgam.posterior.state import PROGRESS, TUNING, Chain, Phase, Rows
-from relgam.posterior.sweep import sweep
+from relgam.posterior.sweep import rescore, sweep
 from relgam.posterior.target import Target
 from relgam.runtime.arrays import Array, Floats, Ints, writable
+from relgam.runtime.caching import cached_property
 from relgam.runtime.workers import Workers
 
 APPROACHING, ADAPTING, SAMPLING = Phase(True, True), Phase(True, False), Phase(False, False)
@@ -33,18 +35,10 @@ class Draw:
     deviance: float
     dispersion: float
     log_hazard: Floats | None  # Cox: of some draws
+    noisy_hazard: Array | None  # Cox: its log at the anchors, with the baseline's own noise
     idle_parts: Ints
     group_effects: Array  # in single precision; the slots and the constant leave them out
     group_sd: float
-
-
-@dataclass(frozen=True, eq=False)
-class Position:
-    """All that a chain needs to carry on, in this process or another."""
-
-    chain: Chain
-    rng: np.random.Generator
-    draws: list[Draw] = field(default_factory=list)  # of its last stretch
 
 
 def chain_at(target: Target, coefs: Floats, states: Ints, dispersion: float) -> Chain:
@@ -81,7 +75,8 @@ class Walker:
         self._posterior, response = writable(target.posterior), target.response
         self._loss = writable(target.family.loss(response, target.counts))
         layout = self._posterior.layout
-        eta = link_of(layout, chain.coefs) + response.offset
+        self._offset = response.offset
+        eta = link_of(layout, chain.coefs) + self._offset
         deviance, gradient = target.family.score(response, eta[None], target.counts[None])
         chain.progress["deviance"] = deviance
         self.rows = Rows(eta, gradient[0], eta.copy(), eta.copy(), room_for_sums(layout))
@@ -109,6 +104,15 @@ class Walker:
         scale = self.chain.scales[self._group_slots][:1].sum()
         return float(np.sqrt(self._posterior.prior.variances[-1] * scale))
 
+    @property
+    def link(self) -> Floats:
+        return self.rows.eta - self._offset
+
+    def take_offset(self, offset: Floats) -> None:
+        self.rows.eta[:] += offset - self._offset
+        self._offset = offset
+        self.chain.progress["deviance"] = rescore(self._loss, self.rows.eta, self.rows.gradient)
+
     def walk(self, sweeps: int, phase: Phase) -> None:
         model = (self._loss, self._posterior, self.chain, phase)
         for _ in range(sweeps):
@@ -119,15 +123,28 @@ class Walker:
                 visit_rises(*model, self.rows, self._block, self._ramps, self.rng)
             sweep(*model, *self._room, self.rng)
 
+    @cached_property
+    def _jumps(self) -> tuple[Floats, Ints]:
+        """Cox: the events at each time, and the times at which every draw's hazard is kept."""
+        sets = self.target.response.risk_sets
+        events = sets.by_time(self.target.counts[None, sets.event_rows])[0]
+        return events, place_anchors(sets.stratum)
+
     def draw(self, has_baseline: bool) -> Draw:
         family, response = self.target.family, self.target.response
-        coefs, link = self.chain.coefs.copy(), self.rows.eta - response.offset
+        coefs, link = self.chain.coefs.copy(), self.link
         effects, coefs[self._group_slots] = coefs[self._group_slots].astype(np.float32), 0.0
-        constant, log_hazard = float(response.shares @ link), None
+        constant, log_hazard, noisy_hazard = float(response.shares @ link), None, None
         if self._groups is not None:
             constant -= float(self._group_shares @ effects)
-        if has_baseline and isinstance(family, Cox):
-            log_hazard = family.log_cumulative_hazard(response, (link - constant)[:, None])
+        if isinstance(family, Cox):
+            # Given the link, a jump with d events is its estimate times Gamma(d) / d.
+            events, anchors = self._jumps
+            factors = np.ones((2, len(events)))
+            factors[1] = np.maximum(self.rng.gamma(events) / events, 1e-30)
+            both = family.log_cumulative_hazard(response, (link - constant)[:, None], factors)
+            log_hazard = both[:, :1].copy() if has_baseline else None
+            noisy_hazard = both[anchors, 1].astype(np.float32)
         return Draw(
             slots=coefs.nonzero()[0],
             coefs=coefs[coefs != 0],
@@ -135,6 +152,7 @@ class Walker:
             deviance=self.deviance,
             dispersion=self.dispersion,
             log_hazard=log_hazard,
+            noisy_hazard=noisy_hazard,
             idle_parts=np.flatnonzero(self.chain.tuning["is_idle"]),
             group_effects=effects,
             group_sd=self.group_sd,
@@ -180,30 +198,3 @@ def start_apart(
             far.chain.tuning["caution"] = scout.tuning["caution"]
             return far
     return near  # proposals are shaped for a good fit, and could not bring this one there
-
-
-@dataclass(frozen=True, eq=False)
-class Stretch:
-    """What every chain is to do next, in one object, so that it travels to each worker once."""
-
-    target: Target
-    starts: list[Position]
-    warm_up: int  # sweeps; if there are any, the starts are the scout's, and are moved apart first
-    draws: int
-    spacing: int  # sweeps for each draw
-    baseline_spacing: int  # draws for each baseline hazard
-
-
-def run_stretch(stretch: Stretch, number: int, workers: Workers) -> Position:
-    target, start = stretch.target, stretch.starts[number]
-    chain, rng = writable(deepcopy(start.chain)), deepcopy(start.rng)
-    if stretch.warm_up:
-        walker = start_apart(target, chain, number, rng, workers)
-        walker.walk(stretch.warm_up, ADAPTING)
-    else:
-        walker = Walker(target, chain, rng, workers)
-    draws = []
-    for place in range(stretch.draws):
-        walker.walk(stretch.spacing, SAMPLING)
-        draws.append(walker.draw(place % stretch.baseline_spacing == 0))
-    return Position(walker.chain, rng, draws)

@@ -11,17 +11,21 @@ from relgam.additive.parts.base import Batch
 from relgam.additive.parts.pair import PairDraws, Pairs
 from relgam.inputs.observations import Data
 from relgam.model.group_effects import GroupEffects
+from relgam.model.hazard_draws import HazardDraws, place_anchors
 from relgam.model.pieces import Pieces
 from relgam.model.posterior import Convergence, PosteriorReading, PosteriorState
 from relgam.model.summaries import Baseline
 from relgam.model.training import Label, Training
 from relgam.posterior.chain import Draw
 from relgam.posterior.diagnostics import convergence
+from relgam.posterior.stretch import Draws
 from relgam.posterior.target import Target
 from relgam.runtime.arrays import Floats, Ints
+from relgam.steps import LinearFit
 
 MOST_WATCHED, WATCHED_FROM, WATCHING_ROWS = 50, 0.2, 200
 MOST_COMPARED, COMPARING_ROWS, ALIKE = 1000, 1000, 0.5
+PartDraws = tuple[Batch, int, int, Ints, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,27 +33,37 @@ class Collector:
     training: Training
     data: Data
     group_labels: tuple[Label, ...]
-    model: AdditiveModel
-    target: Target
-    shift: float  # these two take the sampled link to the user's scale
-    unit: float
+    models: list[AdditiveModel]  # of each link
+    targets: list[Target]
+    step1: LinearFit
 
-    def outline(self, chains: list[list[Draw]]) -> PosteriorState:
+    @property
+    def unit(self) -> float:
+        """Takes the sampled link to the user's scale."""
+        return self.step1.y_scale
+
+    def outline(self, chains: list[list[Draws]]) -> PosteriorState:
         """Enough of the state to tell whether the chains have settled."""
-        draws, response = [draw for chain in chains for draw in chain], self.target.response
-        dispersions = np.array([draw.dispersion for draw in draws]) * self.unit**2
-        if natural_dispersion(self.target.family, response) is not None and response.tally is None:
-            dispersions *= weight_unit(response)
-        constants = self.shift + self.unit * np.array([draw.constant for draw in draws])
-        held = self.model.columns[self.target.posterior.prior.least_states > 0]
-        is_held = np.isin(
-            np.arange(len(self.training.schema)), self.model.sample.linear.feature[held]
+        draws, response, linear = (
+            _numbered(chains),
+            self.step1.sample.response,
+            self.step1.sample.linear,
         )
+        dispersions = np.array([draw.dispersion for draw in draws]) * self.unit**2
+        if (
+            natural_dispersion(self.training.family, response) is not None
+            and response.tally is None
+        ):
+            dispersions *= weight_unit(response)
+        constants = self.step1.y_shift + self.unit * np.array([draw.constant for draw in draws])
+        is_held = np.zeros(len(self.training.schema), dtype=bool)
+        for model, target in zip(self.models, self.targets, strict=True):
+            is_held[linear.feature[model.columns[target.posterior.prior.least_states > 0]]] = True
         pieces, pairs = self._parts(draws)
         terms = len(self.training.schema) + len({pair.basis.features for pair in pairs})
         state = PosteriorState(
             training=self.training,
-            linear=self.model.sample.linear,
+            linear=linear,
             pieces=pieces,
             pairs=pairs,
             unit=self.unit,
@@ -63,11 +77,12 @@ class Collector:
             baseline_draws=np.arange(0),
             confounders=np.flatnonzero(is_held & ~self.training.schema.knowledge.always),
             groups=None,
+            hazard_draws=None,
         )
         return replace(state, convergence=self._convergence(PosteriorReading(state), draws))
 
-    def complete(self, state: PosteriorState, chains: list[list[Draw]]) -> PosteriorState:
-        draws, data = [draw for chain in chains for draw in chain], self.data
+    def complete(self, state: PosteriorState, chains: list[list[Draws]]) -> PosteriorState:
+        draws, data = _numbered(chains), self.data
         self._refuse_divergence(draws)
         reading, everyone, shares = (
             PosteriorReading(state),
@@ -76,7 +91,7 @@ class Collector:
         )
         for j in reading.present.tolist():
             term = reading.mean(j, self._values(reading, j, everyone)) / self.unit
-            state.importances[j] = self.unit * np.sqrt(shares @ (term - shares @ term) ** 2)
+            state.importances[j] = self.unit * np.mean(shares @ (term - shares @ term) ** 2) ** 0.5
         state = replace(state, stand_ins=self._stand_ins(reading))
         if self.group_labels:
             effects = np.stack([draw.group_effects for draw in draws], axis=1)
@@ -87,13 +102,16 @@ class Collector:
         sets = data.response.risk_sets
         own = {k: draw.log_hazard for k, draw in enumerate(draws) if draw.log_hazard is not None}
         baseline = Baseline(sets.times, sets.stratum, np.hstack(list(own.values()))[None])
-        return replace(state, baseline=baseline, baseline_draws=np.array(list(own)))
+        noisy = np.stack([draw.noisy_hazard for draw in draws if draw.noisy_hazard is not None], 1)
+        every = HazardDraws(place_anchors(sets.stratum), noisy)
+        kept = np.array(list(own))
+        return replace(state, baseline=baseline, baseline_draws=kept, hazard_draws=every)
 
     def _parts(self, draws: list[Draw]) -> tuple[Pieces, tuple[PairDraws, ...]]:
         idle = np.concatenate([draw.idle_parts * len(draws) + k for k, draw in enumerate(draws)])
-        always = self.training.schema.knowledge.always[self.model.sample.linear.feature]
+        always = self.training.schema.knowledge.always[self.step1.sample.linear.feature]
         pieces, pairs = [], []
-        for batch, k, part, numbers, coefs in self._by_part(draws):
+        for batch, k, part, numbers, coefs in self._of_every_link(draws):
             if isinstance(batch, Pairs):
                 pairs.append(
                     PairDraws(batch.basis, batch.is_plain, numbers, coefs.astype(np.float32))
@@ -104,7 +122,12 @@ class Collector:
                 pieces.append(piece)
         return Pieces.of(pieces), tuple(sorted(pairs, key=lambda pair: pair.basis.features))
 
-    def _by_part(self, draws: list[Draw]) -> Iterator[tuple[Batch, int, int, Ints, Floats]]:
+    def _of_every_link(self, draws: list[Draw]) -> Iterator[PartDraws]:
+        count = len(draws) // len(self.models)
+        for link, model in enumerate(self.models):
+            yield from self._by_part(model, draws[link * count :][:count], link * count)
+
+    def _by_part(self, model: AdditiveModel, draws: list[Draw], first: int) -> Iterator[PartDraws]:
         """Its batch, its place there, its number, the draws that it is in, and its coefficients.
 
         A part that is in none is passed over, unless it is a pair, whose term would be lost.
@@ -113,14 +136,14 @@ class Collector:
         order = np.argsort(slots, kind="stable")
         numbers = np.repeat(np.arange(len(draws)), [len(draw.slots) for draw in draws])[order]
         slots, values = slots[order], np.concatenate([draw.coefs for draw in draws])[order]
-        for batch, parts, own_slots in self.model:
+        for batch, parts, own_slots in model:
             starts, stops = np.searchsorted(slots, [own_slots[:, 0], own_slots[:, -1] + 1])
             for k in np.flatnonzero((stops > starts) | isinstance(batch, Pairs)).tolist():
                 own = slice(starts[k], stops[k])
                 is_in = np.bincount(numbers[own]) > 0
                 coefs = np.zeros((np.count_nonzero(is_in), own_slots.shape[1]))
                 coefs[is_in.cumsum()[numbers[own]] - 1, slots[own] - own_slots[k, 0]] = values[own]
-                yield batch, k, parts[k], np.flatnonzero(is_in), coefs
+                yield batch, k, parts[k], first + np.flatnonzero(is_in), coefs
 
     def _values(self, reading: PosteriorReading, term: int, rows: Ints) -> Floats:
         return self.data.values(rows, np.array(reading.features(term)))
@@ -137,9 +160,10 @@ class Collector:
         is_likely = (reading.probabilities >= WATCHED_FROM) | (
             by_chain.mean(axis=2).max(axis=1) > 0.5
         )
-        sizes = {}
+        sizes, draws = {}, draws[: reading.count]  # the links share one deviance
         for j in np.flatnonzero(is_likely).tolist():
             term = reading.centred(j, self._values(reading, j, rows)) / self.unit
+            term = term.reshape(-1, reading.count)
             sizes[j] = term.mean(axis=1) @ term
         # Draws of the empty Cox model differ only by rounding, which ranks would magnify.
         deviances = np.array([draw.deviance for draw in draws]) / draws[0].dispersion
@@ -166,10 +190,14 @@ class Collector:
             np.sort(likeliest[reading.probabilities[likeliest] > 0]),
             self._some_rows(COMPARING_ROWS),
         )
-        means, z = np.zeros((2, len(rows), len(compared)))
-        schema, sample = self.training.schema, self.model.sample
+        means = np.zeros((len(rows) * len(self.models), len(compared)))
+        z, schema, sample = (
+            np.zeros((len(rows), len(compared))),
+            self.training.schema,
+            self.step1.sample,
+        )
         for k, j in enumerate(compared.tolist()):
-            means[:, k] = reading.mean(j, self._values(reading, j, rows)) / self.unit
+            means[:, k] = reading.mean(j, self._values(reading, j, rows)).ravel() / self.unit
             if j < len(schema) and not schema.levels[j]:
                 z[:, k] = sample.z[rows, np.searchsorted(sample.linear.feature, j)]
         is_alike = np.zeros((len(compared),) * 2, dtype=bool)
@@ -180,9 +208,9 @@ class Collector:
         return compared[np.argwhere(np.triu(is_alike, 1))]
 
     def _refuse_divergence(self, draws: list[Draw]) -> None:
-        family, response = self.target.family, self.target.response
+        family, response = self.training.family, self.step1.sample.response
         eta = response.eta(family.null_link(response))
-        null = family.score(response, eta, self.target.counts[None])[0][0]
+        null = family.score(response, eta, self.targets[0].counts[None])[0][0]
         deviance, dispersion = np.median([(d.deviance, d.dispersion) for d in draws], axis=0)
         # Even with nothing to find, each part that is in costs a draw about one unit of deviance.
         if not deviance <= 2 * null + 50 * min(dispersion, max(null, 1.0)):
@@ -190,3 +218,9 @@ class Collector:
                 "the chains fit the data worse than a model without features, so they cannot be "
                 "trusted; look for wild values in y, weights and offset, or use cv_rgam"
             )
+
+
+def _numbered(chains: list[list[Draws]]) -> list[Draw]:
+    """Link after link, and within each, chain after chain."""
+    links = zip(*(draws for chain in chains for draws in chain), strict=True)
+    return [draw for link in links for draw in link]

@@ -6,7 +6,7 @@ import numpy as np
 
 from relgam.assembly import require_varying_column, warn_of_lost_pairs
 from relgam.features.knowledge import PairRequest
-from relgam.inputs.folds import deal
+from relgam.inputs.folds import deal, deal_units
 from relgam.inputs.groups import RowGroups
 from relgam.inputs.job import Run
 from relgam.inputs.observations import Observations
@@ -14,10 +14,10 @@ from relgam.inputs.settings import LinearSettings
 from relgam.model.posterior import FEWEST_EFFECTIVE, PosteriorState
 from relgam.model.training import Training
 from relgam.posterior.advice import warn_of_guessed_weights, warn_of_unsettled_chains
-from relgam.posterior.chain import Draw, Position, Stretch, run_stretch
 from relgam.posterior.collection import Collector
 from relgam.posterior.pilot import fit_pilot
 from relgam.posterior.scouting import scout
+from relgam.posterior.stretch import Draws, Position, Stretch, run_stretch
 from relgam.runtime.dispatch import dispatch
 from relgam.runtime.progress import Progress
 from relgam.steps import fit_linear_lasso
@@ -42,30 +42,34 @@ def sample_posterior(
     warn_of_guessed_weights(data.response)
     settings = LinearSettings.plain(family, data.schema)
     codes, kinds = None if groups is None else groups.codes, family.balanced(data.response)
-    if codes is None or codes.max() + 1 < FOLDS:
+    units = data.response.matched_sets if codes is None else codes
+    if units is None or units.max() + 1 < FOLDS:
         folds = deal(FOLDS, kinds, run.rng)
     else:  # or Step 1 would take the groups' differences for the features'
-        folds = deal(FOLDS, np.bincount(codes, kinds) > 0, run.rng)[codes]
+        folds = deal_units(FOLDS, units, kinds, run.rng)[units]
     linear = fit_linear_lasso(data, folds, settings, workers, is_kept=False)
     require_varying_column(linear)
-    pilot, least_states = fit_pilot(linear, codes, pairs, workers)
-    target, near = scout(pilot, least_states, run.rng, workers)
-    training = Training.of(observations, target.family, workers)
+    models, targets, near = [], [], []
+    for sample in linear.sample.by_link():
+        pilot, least_states = fit_pilot(replace(linear, sample=sample), codes, pairs, workers)
+        target, chain = scout(pilot, least_states, run.rng, workers)
+        models.append(pilot.model)
+        targets.append(target)
+        near.append(chain)
+    training = Training.of(observations, family if family.class_axis else target.family, workers)
     labels = () if groups is None else groups.labels
-    collector = Collector(
-        training, data, labels, pilot.model, target, linear.y_shift, linear.y_scale
-    )
+    collector = Collector(training, data, labels, models, targets, linear)
     progress.advance()
 
     stretch = Stretch(
-        target=target,
+        targets=targets,
         starts=[Position(near, np.random.default_rng(seed)) for seed in seeds],
         warm_up=max(int(WARM_UP_SHARE * draws), FEWEST_WARM_UP_SWEEPS),
         draws=draws,
         spacing=1,
         baseline_spacing=max(draws * len(seeds) // SURVIVAL_DRAWS, 1),
     )
-    kept: list[list[Draw]] = [[] for _ in seeds]
+    kept: list[list[Draws]] = [[] for _ in seeds]
     while True:
         ends = dispatch(run_stretch, stretch, range(len(seeds)), workers, progress)
         kept = [old[::2] + end.draws for old, end in zip(kept, ends, strict=True)]
@@ -85,7 +89,5 @@ def sample_posterior(
 def _is_worth_going_on(state: PosteriorState, spacing: int) -> bool:
     """Not if the chains have settled, nor if even the longest would stay far from it."""
     found = state.convergence
-    reachable = min(
-        found.effective_draws * WIDEST_SPACING / spacing * HOPE, len(state.constants) / 2
-    )
+    reachable = min(found.effective_draws * WIDEST_SPACING / spacing * HOPE, state.count / 2)
     return not found.is_settled and spacing < WIDEST_SPACING and reachable > FEWEST_EFFECTIVE

@@ -11,7 +11,7 @@ from relgam.posterior import variances
 from relgam.posterior.block import Block
 from relgam.posterior.glide import Glide
 from relgam.posterior.state import Chain, Phase, Posterior, Rows, accept, copy, would_leave
-from relgam.runtime.arrays import Ints
+from relgam.runtime.arrays import Floats, Ints
 from relgam.runtime.jit import inner, outer
 from relgam.runtime.references import by_reference
 
@@ -109,6 +109,11 @@ def sweep(
     # Last, the noise.
     if posterior.noise.degrees and (posterior.is_quadratic or not phase.is_approaching):
         now.dispersion = variances.draw_dispersion(posterior, rows.gradient, rng)
+
+
+@outer
+def rescore(loss: Loss, eta: Floats, gradient: Floats) -> float:
+    return score(loss, eta, gradient)
 
 
 @inner

@@ -53,6 +53,9 @@ class Target:
         variances, counts = pilot.prior()
         handicaps = _handicaps(pilot, layout, variances)
         handicaps[:, 1:] += layout.parts["handicap"][:, None]
+        # A feature is in if any class has it, and more classes should not make that likelier.
+        assert pilot.model.sample.start is not None
+        handicaps[:, 1:] += np.log(pilot.model.sample.start.classes)
         leeway = float(np.log(variances[2] / variances[1])) / 2
         beliefs = Prior(
             variances,

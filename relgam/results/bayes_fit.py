@@ -13,8 +13,10 @@ from relgam.model.holding import Holding
 from relgam.model.intervals import mean_and_interval
 from relgam.model.posterior import FIRM_FEATURE, PosteriorReading, PosteriorState
 from relgam.model.posterior_prediction import NewRows
+from relgam.model.prognosis import Hazard
 from relgam.model.requests import find_term
 from relgam.results import notes, tables
+from relgam.results.survival_methods import SurvivalMethods
 from relgam.results.training_fields import TrainingFields
 from relgam.runtime.arrays import Array, Floats, row_blocks
 from relgam.runtime.errors import warn
@@ -23,14 +25,14 @@ from relgam.storage import archive
 if TYPE_CHECKING:
     import pandas as pd
 
-INTERVAL = ["estimate", "lower", "upper"]
 MOST_PRINTED = 25
 
 
-class BayesRGAMFit(TrainingFields):
+class BayesRGAMFit(TrainingFields, SurvivalMethods):
     """The posterior of a sparse additive model; made by `bayes_rgam`.
 
-    Its intervals are equal-tailed and Bayesian: they hold `level` of the posterior.
+    Its intervals are equal-tailed and Bayesian: they hold `level` of the posterior. In a
+    multinomial fit, a table's `estimate`, `lower` and `upper` each have a column for each class.
 
     Attributes
     ----------
@@ -50,6 +52,8 @@ class BayesRGAMFit(TrainingFields):
         The features that predict one in `always`, and so were adjusted for in every draw.
     """
 
+    _has_draws = True
+
     def __init__(self, state: PosteriorState) -> None:
         super().__init__(state.training, state.baseline)
         self._state, self._reading = state, PosteriorReading(state)
@@ -59,7 +63,7 @@ class BayesRGAMFit(TrainingFields):
         )
         self.confounders: list[str] = [self.feature_names[j] for j in state.confounders]
         self.chains: int = state.chains
-        self.draws: int = len(state.constants) // state.chains
+        self.draws: int = state.count // state.chains
         self.r_hat: float = state.convergence.r_hat
         self.ess: float = state.convergence.effective_draws
 
@@ -120,9 +124,10 @@ class BayesRGAMFit(TrainingFields):
         if groups is None:
             raise ValueError("this fit has no groups; pass groups= to bayes_rgam")
         blocks = row_blocks(len(groups.labels), len(groups.sds))
-        found = [mean_and_interval(groups.draws[own].astype(np.float64), level) for own in blocks]
+        draws = (self._reading.by_class(groups.draws[own].astype(np.float64)) for own in blocks)
+        found = self._state.unit * np.concatenate([mean_and_interval(own, level) for own in draws])
         index = pd.Index(groups.labels, name="group")
-        return pd.DataFrame(self._state.unit * np.vstack(found), columns=INTERVAL, index=index)
+        return tables.interval_table(found, self._state.training, index)
 
     def band(
         self, x: Any, j: int | str, level: float = 0.95, *, detail: bool = True
@@ -148,17 +153,15 @@ class BayesRGAMFit(TrainingFields):
                 f"{FIRM_FEATURE}"
             )
         values = prediction.read_term_features(reading, term, x)
-        found = np.empty((len(values), 3))
-        for rows in row_blocks(len(values), reading.count):
-            draws = reading.centred(term, values[rows], detail)
-            reading.add_ignorance(term, values[rows], draws)
-            found[rows] = mean_and_interval(draws, level)
+        found = np.empty((len(values), *reading.training.family.class_axis, 3))
+        for rows in row_blocks(len(values), reading.numbered):
+            found[rows] = mean_and_interval(reading.band_draws(term, values[rows], detail), level)
         index = (
             x.index
             if isinstance(x, pd.Series) and len(x) == len(found)
             else prediction.row_index(x)
         )
-        return pd.DataFrame(found, columns=INTERVAL, index=index)
+        return tables.interval_table(found, reading.training, index)
 
     def predict(
         self, xnew: Any, type: str = "link", newoffset: Any = None, *, groups: Any = None
@@ -187,8 +190,8 @@ class BayesRGAMFit(TrainingFields):
         Parameters
         ----------
         type : {"response", "link", "observation", "risk"}
-            What it is for: the mean, or its link; a new observation, except for the binomial and
-            Cox families; or, for Cox, the relative risk.
+            What it is for: the mean, or its link; a new observation, except for classes and
+            survival; or, for Cox, the relative risk.
         weights : float or array of shape (rows,), optional
             For "observation", the new rows' precisions, 1 by default: with a weight of 40 the
             interval is for a mean of 40 observations, or for a rate over an exposure of 40.
@@ -200,8 +203,6 @@ class BayesRGAMFit(TrainingFields):
         -------
         DataFrame with `estimate`, the posterior mean, then `lower` and `upper`
         """
-        import pandas as pd
-
         family = self._state.training.family
         kinds = [
             "response",
@@ -212,7 +213,7 @@ class BayesRGAMFit(TrainingFields):
         scalars.choice(type, f"type for family={family.name!r}", kinds)
         rows = NewRows(self._reading, xnew, newoffset, groups)
         found = rows.interval(type, _check_level(level), weights)
-        return pd.DataFrame(found, columns=INTERVAL, index=prediction.row_index(xnew))
+        return tables.interval_table(found, self._state.training, prediction.row_index(xnew))
 
     def predict_survival(
         self,
@@ -224,9 +225,32 @@ class BayesRGAMFit(TrainingFields):
         groups: Any = None,
     ) -> Floats:
         """Cox: the posterior mean of survival, of shape (rows, times), as on `RGAMFit`."""
-        return NewRows(self._reading, xnew, newoffset, groups).survival(xnew, times, strata)
+        return self._prognosis(xnew, newoffset=newoffset, strata=strata, groups=groups).mean(times)
 
-    def contrasts(self, values: Any = None, level: float = 0.95, *, at: Any = None) -> pd.DataFrame:
+    def survival_interval(
+        self, xnew: Any, times: Any = None, level: float = 0.95, **options: Any
+    ) -> tuple[Floats, Floats]:
+        """Cox: `lower` and `upper` for `predict_survival`, each of shape (rows, times).
+
+        They are pointwise, and include the baseline hazard's own uncertainty. `options` are those
+        of `predict_survival`, such as `strata`.
+        """
+        level = _check_level(level)
+        return self._prognosis(xnew, every_draw=True, **options).interval(times, level)
+
+    def _hazard(
+        self,
+        xnew: Any,
+        newoffset: Any = None,
+        strata: Any = None,
+        groups: Any = None,
+        every_draw: bool = False,
+    ) -> Hazard:
+        return NewRows(self._reading, xnew, newoffset, groups).hazard(strata, every_draw)
+
+    def contrasts(
+        self, values: Any = None, level: float = 0.95, *, at: Any = None, reference: Any = None
+    ) -> pd.DataFrame:
         """As `RGAMFit.contrasts`, for the features that are in most draws, with intervals.
 
         A firm set of `feature_sets` is named above the table, and shown by its likeliest feature.
@@ -237,7 +261,7 @@ class BayesRGAMFit(TrainingFields):
         holding = Holding.of(self._reading, at)
         found = contrasts.compare(holding, values)
         lines = notes.holding_notes(holding) + notes.posterior_notes(self._reading)
-        return contrast_table(found, self._state.training.family, _check_level(level), lines)
+        return contrast_table(found, self._state.training, reference, _check_level(level), lines)
 
     def plot_effects(
         self,
@@ -290,6 +314,4 @@ class BayesRGAMFit(TrainingFields):
 
 
 def _check_level(level: Any) -> float:
-    if not 0 < (checked := scalars.number(level, "level", 0, 1)) < 1:
-        raise ValueError(f"level must lie strictly between 0 and 1, such as 0.95, not {level}")
-    return checked
+    return scalars.share(level, "level", "0.95")

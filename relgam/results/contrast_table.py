@@ -1,15 +1,17 @@
 """The table of contrasts. Importing this module imports pandas."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from html import escape
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from relgam.families.base import Family
+from relgam.inputs import scalars
 from relgam.model.contrasts import Comparison
 from relgam.model.intervals import mean_and_interval
+from relgam.model.training import Label, Training
 from relgam.runtime.errors import listing
 
 
@@ -41,12 +43,28 @@ def _short(value: Any) -> Any:
 
 def contrast_table(
     comparisons: list[Comparison],
-    family: Family,
-    level: float | None = None,
-    notes: Sequence[str] = (),
+    training: Training,
+    reference: Any,
+    level: float | None,
+    notes: Sequence[str],
 ) -> pd.DataFrame:
     """With a ``level``, the draws give intervals too."""
+    family, classes, against = training.family, {}, ""
+    if labels := training.link_labels:
+        base = 0 if reference is None else scalars.place_of(reference, "reference", labels)
+        others = [k for k in range(len(labels)) if k != base]
+        classes["class"] = pd.Series([labels[k] for k in others for _ in comparisons], dtype=object)
+        comparisons = [
+            replace(c, effects=c.effects[k] - c.effects[base]) for k in others for c in comparisons
+        ]
+        against = f" of each class against {labels[base]!r}"
+    elif reference is not None:
+        raise ValueError(
+            f"reference names a class of a multinomial fit, but this one is {family.name!r}; "
+            "for a feature's own reference, use values"
+        )
     columns: dict[str, Any] = {
+        **classes,
         "feature": pd.Series([c.feature for c in comparisons], dtype=object),
         "from": pd.Series([c.start for c in comparisons], dtype=object),
         "to": pd.Series([c.end for c in comparisons], dtype=object),
@@ -62,7 +80,8 @@ def contrast_table(
         with np.errstate(over="ignore"):
             columns |= {names[name]: np.exp(values) for name, values in numbers.items()}
         caption = (
-            f"{family.ratio_label.capitalize()}s (effect is the difference in {family.link_label})"
+            f"{family.ratio_label.capitalize()}s{against} "
+            f"(effect is the difference in {family.link_label})"
         )
     table = ContrastTable(columns)
     caption += "" if level is None else f", with {100 * level:g}% intervals"
@@ -73,4 +92,18 @@ def contrast_table(
         caption += f"\nFor {listing(unseen)}, some values never occur with the others held there, "
         caption += "so those effects are extrapolations"
     table.caption = "\n".join([caption, *notes])
+    return table
+
+
+def table_of_causes(tables: dict[Label, ContrastTable]) -> pd.DataFrame:
+    kept = {cause: pd.DataFrame(own) for cause, own in tables.items() if len(own)} or tables
+    table = ContrastTable(pd.concat(kept, names=["cause", None]).reset_index("cause"))
+    table.index = pd.RangeIndex(len(table))
+    lines = {cause: own.caption.splitlines() for cause, own in tables.items()}
+    labelled = (
+        line if all(line in other for other in lines.values()) else f"Cause {cause}: {line}"
+        for cause, own in lines.items()
+        for line in own
+    )
+    table.caption = "\n".join(dict.fromkeys(labelled)).replace("Hazard", "Cause-specific hazard", 1)
     return table

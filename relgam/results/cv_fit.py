@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relgam.inputs import scalars
+from relgam.model.prognosis import Hazard
 from relgam.model.state import CVState
 from relgam.results import notes, tables
 from relgam.results.rgam_fit import RGAMFit
+from relgam.results.survival_methods import SurvivalMethods
 from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.errors import counted
 from relgam.storage import archive
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 CHOSEN_LAMBDAS = ("lambda_1se", "lambda_min", "lambda.1se", "lambda.min")
 
 
-class CVRGAMFit:
+class CVRGAMFit(SurvivalMethods):
     """A cross-validated model; made by `cv_rgam`.
 
     Its methods are those of `RGAMFit`, with `s` as "lambda_1se" (the default), "lambda_min", R's
@@ -45,12 +47,14 @@ class CVRGAMFit:
         A row for each combination of the settings, scored at its own `lambda_min`.
     nzero_feat, nzero_lin, nzero_nonlin : array of shape (lambdas,)
         The model's sizes.
+    family, classes, event_times
+        As on `RGAMFit`.
     name : str
         The measure's name.
     foldid : array of shape (n,)
         The folds; passing it back repeats the fit.
     fit_preval : array of shape (n, lambdas) or None
-        With `keep=True`, each row's held-out link.
+        With `keep=True`, each row's held-out link; multinomial: (n, classes, lambdas).
     """
 
     def __init__(self, state: CVState) -> None:
@@ -59,6 +63,9 @@ class CVRGAMFit:
         self._indices = [curve.best_index(state.maximise), curve.one_se_index(state.maximise)]
         self.glmfit = RGAMFit(state.fit)
         self.theta: float | None = self.glmfit.theta
+        self.family: str = self.glmfit.family
+        self.classes: Array | None = self.glmfit.classes
+        self.event_times: Floats | None = self.glmfit.event_times
         self.name: str = state.name
         self.gamma: float = curve.gamma
         self.df: float = curve.df
@@ -143,6 +150,9 @@ class CVRGAMFit:
             xnew, times, self._one_lambda(s), newoffset, blend=blend, strata=strata
         )
 
+    def _hazard(self, xnew: Any, s: Any = None, **options: Any) -> Hazard:
+        return self.glmfit._hazard(xnew, self._one_lambda(s), **options)
+
     def coef(
         self, s: Any = "lambda_1se", *, blend: float | None = None
     ) -> pd.Series | pd.DataFrame:
@@ -172,10 +182,13 @@ class CVRGAMFit:
         values: Any = None,
         *,
         at: Any = None,
+        reference: Any = None,
         blend: float | None = None,
     ) -> pd.DataFrame:
         """What a change in each kept feature does, as `RGAMFit.contrasts`."""
-        return self.glmfit.contrasts(self._one_lambda(s), values, at=at, blend=blend)
+        return self.glmfit.contrasts(
+            self._one_lambda(s), values, at=at, reference=reference, blend=blend
+        )
 
     def summary(
         self,

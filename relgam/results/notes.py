@@ -21,9 +21,10 @@ MOST_SETS_PRINTED, MOST_HELD_PRINTED = 5, 12
 def data_heading(kind: str, training: Training, settings: str) -> list[str]:
     """The first lines of any fit's printout."""
     schema, outcome = training.schema, training.family.description
-    outcome += f" (event {training.classes[1]!r})" if training.classes else ""
+    outcome += f" (event {training.classes[1]!r})" if outcome == "binomial" else ""
     outcome += f" in {len(training.strata)} strata" if training.strata else ""
     lines = [f"{kind}: {outcome}, {counted(len(schema), 'feature')}, {settings}"]
+    lines += [f"Classes: {listing(training.classes, 12)}"] * bool(training.link_labels)
     lines += _knowledge_lines(schema)
     if schema.gaps.any():
         gapped = np.argsort(-schema.gaps, kind="stable")[: np.count_nonzero(schema.gaps)]
@@ -80,7 +81,8 @@ def dispersion_notes(family: str, dispersion: float) -> list[str]:
 def group_notes(state: PosteriorState) -> list[str]:
     if state.groups is None:
         return []
-    [(sd, lower, upper)] = mean_and_interval(state.unit * state.groups.sds[None], 0.95)
+    sds = state.groups.sds.reshape(-1, state.count).mean(axis=0)
+    sd, lower, upper = mean_and_interval(state.unit * sds, 0.95)
     return [
         f"A random intercept for {len(state.groups.labels):,} groups, with an sd of {sd:.3g} "
         f"(95% interval {lower:.3g} to {upper:.3g})"

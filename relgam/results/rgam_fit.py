@@ -9,10 +9,12 @@ import numpy as np
 
 from relgam.model import contrasts, prediction
 from relgam.model.holding import Holding
+from relgam.model.prognosis import Hazard
 from relgam.model.requests import coefficients_at, find_term, reading_at
 from relgam.model.state import FitState
 from relgam.results import notes, tables
 from relgam.results.path_fields import PathFields
+from relgam.results.survival_methods import SurvivalMethods
 from relgam.runtime.arrays import Array, Floats
 from relgam.storage import archive
 
@@ -20,12 +22,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class RGAMFit(PathFields):
+class RGAMFit(PathFields, SurvivalMethods):
     """A reluctant generalized additive model along its path of lambdas; made by `rgam`.
 
     Wherever a method takes `s`, a value between two lambdas interpolates the coefficients
     linearly, and one beyond an end takes that end. On a relaxed fit, `blend` overrides the fit's
     own: 1 is the lasso and 0 the unpenalised refit.
+
+    In a multinomial fit, whatever is on the scale of the link has an axis of `classes` before that
+    of the lambdas, and adds up to 0 along it.
 
     Attributes
     ----------
@@ -44,7 +49,7 @@ class RGAMFit(PathFields):
     foldid : array of shape (n,)
         Step 1's folds; passing it back repeats the fit.
     classes : array or None
-        Binomial: the two labels, with the event last.
+        The labels, in order. Binomial: the event is the last.
     theta : float or None
         Negative binomial: its parameter, as given or estimated.
     event_times : array or None
@@ -75,14 +80,15 @@ class RGAMFit(PathFields):
             "link" is the linear predictor. "response" is the mean or probability, and for Cox
             exp(link). "terms" is a DataFrame at one lambda, whose rows add up to the link: a
             column for each term, centred on the training rows, then `offset` if there is one, and
-            `constant`. Binomial: "class" is the label. Cox: "risk" is the hazard relative to
-            that of the average training row's link.
+            `constant`; a multinomial fit has these under each class. "class" is the likeliest
+            label. Cox: "risk" is the hazard relative to that of the average training row's link.
         newoffset : array of shape (rows,), optional
             Required if the model was fitted with an offset.
 
         Returns
         -------
         array of shape (rows,) for one value of `s`, else (rows, lambdas)
+            Multinomial links and probabilities are (rows, classes), or (rows, classes, lambdas).
         """
         prediction.check_type(self._state.training, type)
         if type == "terms":
@@ -91,7 +97,7 @@ class RGAMFit(PathFields):
             )
         at = coefficients_at(self._state, s, blend)
         values = prediction.predict(self._state, at, xnew, type, newoffset)
-        return values[:, 0] if s is not None and np.ndim(s) == 0 else values
+        return values[..., 0] if s is not None and np.ndim(s) == 0 else values
 
     def predict_survival(
         self,
@@ -108,20 +114,24 @@ class RGAMFit(PathFields):
         Returns an array of shape (rows, times). By default `times` is `event_times`, and `s` is
         the last lambda. A model with strata needs `strata`: each row's, or one for all.
         """
-        return np.exp(
-            -prediction.cumulative_hazard(self._state, xnew, times, s, newoffset, blend, strata)
+        return self._prognosis(xnew, s=s, newoffset=newoffset, blend=blend, strata=strata).mean(
+            times
         )
+
+    def _hazard(
+        self, xnew: Any, s: Any = None, newoffset: Any = None, blend: Any = None, strata: Any = None
+    ) -> Hazard:
+        return prediction.hazard(self._state, xnew, s, newoffset, blend, strata)
 
     def coef(self, s: Any = None, *, blend: float | None = None) -> pd.Series | pd.DataFrame:
         """The intercept and `beta`, labelled with the features' names.
 
         Returns a Series for one value of `s`, else a DataFrame with a column for each lambda.
-        A spline's row is `s(name)`, and a level's is `name[level]`.
+        A spline's row is `s(name)`, and a level's is `name[level]`. A multinomial fit has these
+        columns for each class, and the spline that was fitted for a class is `s(name)[class]`.
         """
-        table = tables.coefficient_table(self._state, coefficients_at(self._state, s, blend))
-        table.columns = self.lambda_ if s is None else np.atleast_1d(s)
-        table.columns.name = "lambda"
-        return table.iloc[:, 0] if s is not None and np.ndim(s) == 0 else table
+        at = coefficients_at(self._state, s, blend)
+        return tables.coefficient_table(self._state, at, self.lambda_ if s is None else s)
 
     def getf(
         self,
@@ -155,7 +165,8 @@ class RGAMFit(PathFields):
         `linear_coef` (NaN for a category in the model: see `contrasts`); `nonlinear_coef` (the
         largest, if a term has several); `importance`, the term's sd on the training rows; and
         `df`, a curve's degrees of freedom, with its constant and its line. By default `s` is the
-        last lambda.
+        last lambda. In a multinomial fit the variance behind `importance` is averaged over the
+        classes, and a coefficient that is not 0 is NaN: see `coef`.
         """
         return tables.effects_table(reading_at(self._state, None, s, blend))
 
@@ -165,6 +176,7 @@ class RGAMFit(PathFields):
         values: Any = None,
         *,
         at: Any = None,
+        reference: Any = None,
         blend: float | None = None,
     ) -> pd.DataFrame:
         """What a change in each kept feature does, at one lambda: by default the last.
@@ -185,6 +197,9 @@ class RGAMFit(PathFields):
         at : dict, optional
             From a feature to the value at which to hold it while the others change:
             `{"sex": "F", "age": 70}`. It matters for the features that it shares a term with.
+        reference : label, optional
+            Multinomial: the class whose odds the others' are set against; by default the first.
+            The table then starts with a column `class`.
 
         Returns
         -------
@@ -196,7 +211,7 @@ class RGAMFit(PathFields):
         holding = Holding.of(reading, at)
         found = contrasts.compare(holding, values)
         lines = notes.holding_notes(holding) + notes.shrinkage_notes(reading)
-        return contrast_table(found, self._state.training.family, None, lines)
+        return contrast_table(found, self._state.training, reference, None, lines)
 
     def plot(
         self,
@@ -217,7 +232,8 @@ class RGAMFit(PathFields):
         non-linear ones solid. Levels, two-valued numbers and "missing" are points. An arrow marks
         a long tail or a rare level that was cut. Two numbers make a surface, two categories a grid,
         and one of each a curve for each level, up to the seven that add most. A pair fades where
-        there are no training rows.
+        there are no training rows. A multinomial fit has a curve for each class in each panel, and
+        for a pair, a panel for each class.
 
         Parameters
         ----------
@@ -253,7 +269,8 @@ class RGAMFit(PathFields):
         """Draw the coefficient paths, linear beside non-linear, and return the two axes.
 
         `label` names each path at its end. `index` keeps only these positions in the path, and
-        `which` only these terms. `ax` is a pair of axes.
+        `which` only these terms. `ax` is a pair of axes. A multinomial fit has a pair for each
+        class.
         """
         from relgam.plots.paths import plot_paths
 

@@ -1,5 +1,6 @@
 """Array types, and the shape check that guards arrays read from a file."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -24,6 +25,11 @@ def spans(count: int, size: int) -> Iterator[slice]:
 def row_blocks(n_rows: int, width: int) -> Iterator[slice]:
     """Slices of rows whose temporaries stay small, yet long enough to amortise a call."""
     return spans(n_rows, max(BLOCK_CELLS // max(width, 1), 512))
+
+
+def flat(values: Array) -> Array:
+    """As a matrix, with every axis after the first joined into one."""
+    return values.reshape(len(values), math.prod(values.shape[1:]))
 
 
 def writable(value: Any) -> Any:

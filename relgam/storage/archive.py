@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from relgam.model.causes import CausesState
 from relgam.model.posterior import PosteriorState
 from relgam.model.state import CVState, FitState
 from relgam.runtime.arrays import Array, require
@@ -24,11 +25,12 @@ from relgam.storage.migrations import MIGRATIONS
 FORMAT = "relgam"
 FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
-State = FitState | CVState | PosteriorState | EstimatorState
+State = FitState | CVState | PosteriorState | CausesState | EstimatorState
 KINDS: dict[str, type[State]] = {
     "rgam": FitState,
     "cv_rgam": CVState,
     "bayes_rgam": PosteriorState,
+    "competing_risks": CausesState,
     "estimator": EstimatorState,
 }
 

@@ -101,6 +101,7 @@ def _quantile_shares(bars: Array) -> Floats:
 
 def _from_2(state: Node, kind: str, arrays: Arrays) -> None:
     if kind == "estimator":
+        state["causes"] = None
         state = state["fit"] or state["cv_fit"]
     _schema_from_2(state.get("fit", state)["training"]["schema"], arrays)
     if kind == "bayes_rgam":
@@ -108,9 +109,10 @@ def _from_2(state: Node, kind: str, arrays: Arrays) -> None:
         state["convergence"].pop("worst")
         state["convergence"]["unsettled"] = []
         state["confounders"], state["groups"], state["pairs"] = arrays.add(np.arange(0)), None, []
-        pieces = state["pieces"]
+        pieces, state["hazard_draws"] = state["pieces"], None
         pieces["is_idle"] = arrays.add(np.zeros(len(arrays.peek(pieces["draws"])), dtype=bool))
         return
+    state.get("fit", state)["catalog"]["owners"] = []
     for block in state.get("fit", state)["model"]["basis"]["built"]:
         if (shapes := block["shapes"])["label"] == "a":  # its detail is part of its curve
             count = len(arrays.peek(shapes["counts"]))

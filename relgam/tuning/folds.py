@@ -108,9 +108,9 @@ def score_fold(plan: FoldPlan, number: int, workers: Workers) -> FoldScores:
     if len(training) + len(held_out) < len(data.rows):  # the other rows play no part in a score
         both = np.union1d(training, held_out)
         data, held_out = data.take(both), np.searchsorted(both, held_out)
-    measures, null = plan.judge.measures(), plan.judge.null_intercept(learnt_from.response)
+    measures, null = plan.judge.measures(), plan.judge.null_link(learnt_from.response)[:1]
     null_deviance = measures["deviance"].total(
-        data.response, held_out, lambda rows: np.full((len(rows), 1), null)
+        data.response, held_out, lambda rows: null.repeat(len(rows), axis=0)
     )
 
     def score(name: str, at: Coefficients) -> Score:

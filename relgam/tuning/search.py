@@ -228,7 +228,7 @@ class _Search:
         model_of = np.full(len(data.x), len(models))
         for place, number in enumerate(self.numbers):
             model_of[data.rows[self.splits[number][1]]] = place
-        preval = np.empty((len(data.x), len(lambdas)))
+        preval = np.empty((len(data.x), *state.model.intercepts.shape[1:]))
         for place, model in enumerate([*models, state.model]):
             at, rows = model.at(lambdas, state.blend), np.flatnonzero(model_of == place)
             for block in row_blocks(len(rows), len(at.basis) + len(lambdas)):

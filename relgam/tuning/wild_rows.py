@@ -8,7 +8,7 @@ from relgam.families.measures import FAR_OUT, Measure, Score
 from relgam.features.linear import NUMBER
 from relgam.inputs.observations import Data, Observations
 from relgam.model.coefficients import Coefficients
-from relgam.runtime.arrays import Floats
+from relgam.runtime.arrays import Floats, flat
 from relgam.runtime.errors import counted, listing, warn
 
 MOST_ROWS = 5
@@ -38,7 +38,8 @@ def find_suspects(
         z = np.abs(np.nan_to_num(basis.prepared(values)[0]))
         z[basis.linear.level[basis.prepared_read] != NUMBER] = 0.0
         if z.max(initial=0.0) > FAR_OUT:
-            sizes = np.abs(np.hstack(list(basis.blocks(values)))[0] * at.coefs[:, parts.argmax()])
+            sizes = np.abs(np.hstack(list(basis.blocks(values)))[0])
+            sizes *= flat(np.abs(at.coefs[..., parts.argmax()])).max(axis=1)
             # The largest input of each column stands for it.
             inputs = [basis.linear_used[:, None], *(block.inputs for block in basis.built)]
             inputs = [np.searchsorted(basis.prepared_read, each) for each in inputs]

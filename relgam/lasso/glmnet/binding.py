@@ -21,7 +21,7 @@ class Call:
 
     likelihood: str
     x: Floats  # column-major
-    y: Floats
+    y: Floats  # multinomial: (rows, classes) indicators, and the offset has that shape too
     time: Floats | None
     weights: Floats
     offset: Floats
@@ -39,15 +39,16 @@ class Call:
         self.bounds = np.empty((2, width), order="F")
         self.bounds[0] = np.where(self.signs > 0, 0.0, -UNBOUNDED)
         self.bounds[1] = np.where(self.signs < 0, 0.0, UNBOUNDED)
-        self.intercepts = np.zeros(count)
-        self.coefs = np.zeros((width, count), order="F")  # rows in order of entry
+        self.intercepts = np.zeros((*self.y.shape[1:], count), order="F")
+        self.coefs = np.zeros((width, *self.intercepts.shape), order="F")  # rows in order of entry
         self.entry_order: NDArray[np.int32] = np.zeros(width, dtype=np.int32)  # from 1
         self.entered: NDArray[np.int32] = np.zeros(count, dtype=np.int32)
         self.dev_ratio = np.zeros(count)
         self.lambdas_used = np.zeros(count)
 
     def class_weights(self) -> Floats:
-        return np.array([self.weights * self.y, self.weights * (1 - self.y)]).T
+        indicators = self.y.T if self.y.ndim > 1 else np.array([self.y, 1 - self.y])
+        return np.multiply(indicators, self.weights, order="C").T
 
 
 class Binding(Protocol):

@@ -7,12 +7,13 @@ from functools import cache
 
 import numpy as np
 
+from relgam.families.multinomial import Multinomial
 from relgam.lasso.glmnet.binding import Binding, Call
 from relgam.lasso.glmnet.cpp import Cpp
 from relgam.lasso.glmnet.fortran import Fortran
 from relgam.lasso.path import AutoLambdas, Lambdas, Path
 from relgam.lasso.problem import Problem
-from relgam.runtime.arrays import Floats, Ints
+from relgam.runtime.arrays import Floats, Ints, flat
 
 BINDINGS: dict[str, Callable[[], Binding]] = {"fortran": Fortran, "cpp": Cpp}
 THRESHOLD = 1e-7
@@ -22,6 +23,7 @@ MAX_SURVIVAL_ROWS = 10_000_000  # the Fortran sorts times with a stack of fixed 
 COVARIANCE_UPDATES_BELOW = 500
 LARGEST_LOG_ODDS = 36.0  # beyond this, 1 - probability rounds to 0
 ROUNDING_NOISE = 1e-13
+TRACE = 1e-7
 
 
 @cache
@@ -80,11 +82,12 @@ def solve(
 
     entered = int(call.entered[:count].max(initial=0))
     order = call.entry_order[:entered].argsort()
-    coefs = call.coefs[order, :count]
-    finite = np.isfinite(coefs.sum(axis=0) + call.intercepts[:count] + call.dev_ratio[:count])
+    coefs, intercepts = call.coefs[order, ..., :count], call.intercepts[..., :count] + start
+    totals = coefs.sum(axis=0) + intercepts + call.dev_ratio[:count]
+    finite = flat(np.isfinite(totals).T).all(axis=1)
     if not finite.all():
         count, stopped = int(finite.argmin()), "the coefficients overflowed"
-        coefs = coefs[:, :count]
+        coefs, intercepts = coefs[..., :count], intercepts[..., :count]
     # The twin of a duplicated column picks up rounding error, which is not a selection.
     coefs[np.abs(coefs) < ROUNDING_NOISE] = 0.0
 
@@ -93,8 +96,7 @@ def solve(
         used[:1] = used[1] / lambdas.step if count > 1 else np.inf
     else:
         used = lambdas[:count]
-    intercepts = call.intercepts[:count] + start
-    is_used = coefs.any(axis=1)
+    is_used = flat(coefs).any(axis=1)
     entered_columns = columns[call.entry_order[order[is_used]] - 1]
     return Path(used, intercepts, entered_columns, coefs[is_used], call.dev_ratio[:count], stopped)
 
@@ -117,6 +119,11 @@ def _call(
     elif likelihood == "logistic":
         # With the null intercept in the offset, the core's unguarded Newton loop ends at once.
         offset = np.minimum(offset, LARGEST_LOG_ODDS)
+    elif isinstance(problem.family, Multinomial):
+        # The core refuses a class that these rows lack, so it gets a trace of each of them.
+        is_absent = problem.family.class_shares(response) < TRACE
+        y = (problem.family.indicators(response) + TRACE * is_absent[:, None]).T
+        offset = np.zeros(y.shape, order="F")
     elif response.time is not None:
         # Ranks, with censored rows just after the events that they tie with.
         time = 2.0 * np.unique(response.time, return_inverse=True)[1] + 3 - y

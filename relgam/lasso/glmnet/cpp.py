@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from relgam.lasso.glmnet.binding import UNBOUNDED, Call, find_extension
+from relgam.runtime.arrays import flat
 
 ROUTINES = {
     "least_squares": "gaussnet",
     "logistic": "lognet",
+    "multinomial": "lognet",
     "poisson": "fishnet",
     "cox": "coxnet",
 }
@@ -63,8 +65,10 @@ def _own_arguments(call: Call) -> dict[str, Any]:
         updates = 1 if call.covariance_updates else 2
         return dict(ka=updates, y=call.y, w=call.weights, intr=1, rsq=call.dev_ratio)
     shared = dict(g=call.offset, nulldev=0.0, dev=call.dev_ratio)
-    if call.likelihood == "logistic":
-        views = dict(g=call.offset[:, None], a0=call.intercepts[None], ca=call.coefs.ravel("F"))
+    if call.likelihood in ("logistic", "multinomial"):
+        views = dict(
+            g=flat(call.offset), a0=np.atleast_2d(call.intercepts), ca=call.coefs.ravel("F")
+        )
         return dict(shared, **views, y=call.class_weights(), intr=1, kopt=0)
     if call.likelihood == "poisson":
         return dict(shared, y=call.y, w=call.weights, intr=1)

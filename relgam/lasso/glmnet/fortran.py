@@ -38,8 +38,8 @@ class Fortran:
             routine, updates = self._library.elnet_, 1 if call.covariance_updates else 2
             arguments = (updates, alpha, n, p, call.x, call.y, call.weights, *path, *options)
             arguments += (solutions, call.intercepts, *coefs, *report)
-        elif call.likelihood == "logistic":
-            routine, classes, exact_newton = self._library.lognet_, 1, 0
+        elif call.likelihood in ("logistic", "multinomial"):
+            routine, classes, exact_newton = self._library.lognet_, call.y.size // n, 0
             arguments = (alpha, n, p, classes, call.x, call.class_weights(), call.offset, *path)
             arguments += (*options, exact_newton, *outputs)
         elif call.likelihood == "poisson":

@@ -17,6 +17,7 @@ NO_GRADIENT = 1e-12
 WARM_UP = AutoLambdas(count=42, step=0.8)
 WIDEST_STEP = 0.6
 UNPENALISED_THRESHOLD = 1e-12
+CHEAP_CELLS = 50_000
 NEARLY_SATURATED = 0.95
 NEARLY_EXACT = 0.9995  # past where the core itself would end a path
 
@@ -64,8 +65,8 @@ class GlmnetRoute:
     def _start(self) -> Path:
         """The model of the unpenalised columns alone."""
         problem, zero = self.reduced, np.zeros(1)
-        intercept = np.array([problem.family.null_intercept(problem.response)])
-        null = Path(zero, intercept, np.arange(0), np.zeros((0, 1)), zero)
+        intercept = problem.family.null_link(problem.response)[0]
+        null = Path(zero, intercept, np.arange(0), np.zeros((0, *intercept.shape)), zero)
         free = np.flatnonzero(self.penalty == 0)
         if len(free):
             free = free[np.ptp(problem.design.copy_columns(free), axis=0) > 0]
@@ -138,6 +139,11 @@ class GlmnetRoute:
         if working_set.pays_off(problem, len(columns)):
             entry = self._entry_lambda
             return working_set.solve(problem, self.penalty, lambdas, entry, self.workers)
+        if problem.family.class_axis and problem.design.cells * problem.family.links <= CHEAP_CELLS:
+            # The core creeps from class to class, so its usual threshold stops short.
+            finer = core.solve(problem, columns, self.penalty, lambdas, core.THRESHOLD / 100)
+            if not finer.stopped:
+                return finer
         return core.solve(problem, columns, self.penalty, lambdas)
 
     def _sharpened(self, path: Path, penalty: Floats) -> Path:

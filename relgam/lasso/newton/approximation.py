@@ -29,9 +29,9 @@ class Rows(NamedTuple):
     coupled: Floats  # what ties the rows, for each working column
 
     @classmethod
-    def of(cls, offset: Floats, room: int, couplings: int) -> "Rows":
+    def of(cls, offset: Floats, links: int, room: int, couplings: int) -> "Rows":
         table, coupled = np.empty((room, ROWS_AT_ONCE)), np.empty((room, couplings))
-        return cls._make([offset, *np.empty((5, len(offset))), table, coupled])
+        return cls._make([offset, *np.empty((5, links * len(offset))), table, coupled])
 
 
 @inner
@@ -41,8 +41,11 @@ def approximate(
     """A new model about the coefficients that the rows were last scored at."""
     curvature(loss, rows.eta, rows.weights)
     total = _lay_out(columns, each, rows, model)
-    _add_dense_products(columns, rows, model, factor)
-    _add_sparse_products(columns, rows, model)
+    if len(columns.bounds) > 2:
+        _add_class_products(columns, rows, model, factor)
+    else:
+        _add_dense_products(columns, rows, model, factor)
+        _add_sparse_products(columns, rows, model)
     last, couplings = model.counts[0].size - 1, rows.coupled.shape[1]
     if couplings:
         for a in range(last):
@@ -67,10 +70,11 @@ def _lay_out(columns: Columns, each: Candidates, rows: Rows, model: Quadratic) -
             model.columns[size] = each.queue[size] = j
             size += 1
     write_products(columns, each.queue, size, rows.weights, sums)
-    total = sums[-1] + 1e-200
+    has_ones = columns.usual[-1] != 0
+    total = sums[-1] + 1e-200 if has_ones else 1.0
     for a in range(size):
         j, row = model.columns[a], model.matrix[a]
-        centre = model.centres[a] = sums[j] / total if a < size - 1 else 0.0
+        centre = model.centres[a] = sums[j] / total if a < size - 1 and has_ones else 0.0
         model.penalty[a], model.signs[a] = each.penalty[j], each.signs[j]
         model.gradient[a] = model.slope[a] = each.gradient[j] - centre * each.gradient[-1]
         model.base[a] = model.point[a] = each.coefs[j] + (intercept if a == size - 1 else 0.0)
@@ -120,6 +124,44 @@ def _add_sparse_products(columns: Columns, rows: Rows, model: Quadratic) -> None
                 for k in range(len(unusual)):
                     total += weighted[k] * (values[unusual[k]] - centre)
                 model.matrix[a, b] = model.matrix[b, a] = total
+
+
+@inner
+def _add_class_products(columns: Columns, rows: Rows, model: Quadratic, factor: Factor) -> None:
+    """A row's information is diag(w p) - w p p', and its working weights are w p."""
+    last, count, own_products = model.counts[0].size - 1, len(rows.offset), factor.triangle
+    totals, roots, firsts = rows.spare, rows.spare[count:], factor.active
+    for a in range(last):
+        for b in range(a + 1):
+            own_products[a, b] = 0.0
+    for start in range(0, count, ROWS_AT_ONCE):
+        depth, first = ROWS_AT_ONCE if start + ROWS_AT_ONCE < count else count - start, 0
+        for i in range(depth):
+            totals[i] = 1e-200
+        for place in range(start, len(rows.weights), count):
+            for i in range(depth):
+                totals[i] += rows.weights[np.uint64(place + i)]
+        for link in range(len(columns.bounds) - 1):
+            weights, stop = rows.weights[link * count + start :], first
+            for i in range(depth):
+                roots[i] = np.sqrt(weights[i])
+            while stop < last and model.columns[stop] < columns.bounds[link + 1]:
+                values, out = column(columns, model.columns[stop], start), rows.table[stop]
+                for i in range(depth):
+                    out[i] = roots[i] * values[i]
+                firsts[stop], stop = first, stop + 1
+            add_products(rows.table[first:], stop - first, depth, 1.0, own_products[first:])
+            for i in range(depth):
+                roots[i] = np.sqrt(weights[i] / totals[i])
+            for a in range(first, stop):
+                out = rows.table[a]
+                for i in range(depth):
+                    out[i] *= roots[i]
+            first = stop
+        add_products(rows.table, last, depth, -1.0, model.matrix)
+    for a in range(last):
+        for b in range(firsts[a], a + 1):
+            model.matrix[a, b] += own_products[a, b - firsts[a]]
 
 
 @inner

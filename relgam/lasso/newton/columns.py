@@ -18,6 +18,7 @@ class Columns(NamedTuple):
     """A sparse one is also held as its usual value, plus a few others. So is a last one, of 1s."""
 
     addresses: Ints  # the design must outlive them
+    bounds: Ints  # of each link's columns. With several, each has its own 1s, and the last are 0s
     norms: Floats
     is_sparse: Bools
     usual: Floats
@@ -26,16 +27,17 @@ class Columns(NamedTuple):
     excesses: Floats
 
     @classmethod
-    def of(cls, design: Design) -> "Columns":
+    def of(cls, design: Design, link: Ints | None = None) -> "Columns":
+        """``link`` is that of each column, in ascending order, if there are several."""
         count, width = design.shape
         blocks = [block.T for block in design.blocks if block.shape[1]]
         assert all(
             b.flags.c_contiguous and b.dtype == float and b.shape[1] == count for b in blocks
         )
         is_sparse = np.arange(width + 1) == width
-        usual = 1.0 * is_sparse
+        usual = 1.0 * is_sparse * (link is None)
         lengths, rows, excesses = np.zeros(width + 2, np.int64), [], []
-        first = 0
+        first, starts = 0, np.arange(0) if link is None else np.flatnonzero(np.diff(link)) + 1
         for block in blocks * (count >= SCREENED_ROWS):
             seen = block[:, :: count // SCREENED_ROWS]
             likely = np.where(seen[:, 0] == seen[:, 70], seen[:, 0], seen[:, 140])
@@ -49,6 +51,7 @@ class Columns(NamedTuple):
             addresses=np.concatenate(
                 [b.ctypes.data + 8 * count * np.arange(len(b)) for b in blocks]
             ),
+            bounds=np.concatenate([[0], starts, [width + 1]]),
             norms=np.sqrt(
                 np.concatenate([*(np.einsum("ji,ji->j", b, b) for b in blocks), [count]])
             ),
@@ -68,9 +71,18 @@ def column(columns: Columns, j: int, start: int) -> Floats:
 
 @inner
 def write_link(columns: Columns, coefs: Floats, offset: Floats, queue: Ints, eta: Floats) -> None:
-    """``queue`` is room for a list of columns."""
-    shift, count = coefs[-1], 0
-    for j in range(len(coefs) - 1):
+    """Every link, end to end. ``queue`` is room for a list of columns."""
+    for link in range(len(columns.bounds) - 1):
+        own = eta[link * len(offset) : (link + 1) * len(offset)]
+        _write_one_link(columns, link, coefs, offset, queue, own)
+
+
+@inner
+def _write_one_link(
+    columns: Columns, link: int, coefs: Floats, offset: Floats, queue: Ints, eta: Floats
+) -> None:
+    shift, count = 0.0, 0
+    for j in range(columns.bounds[link], columns.bounds[link + 1]):
         if coefs[j] != 0:
             shift += coefs[j] * columns.usual[j]
             queue[count], count = j, count + 1
@@ -95,11 +107,26 @@ def write_link(columns: Columns, coefs: Floats, offset: Floats, queue: Ints, eta
 
 @inner
 def write_products(columns: Columns, queue: Ints, count: int, values: Floats, out: Floats) -> None:
-    """Of the values with the queue's first columns, whose order may change, and with the 1s."""
+    """Of the values with the 1s and the queue's first columns, which ascend, and are shuffled."""
+    links, first = len(columns.bounds) - 1, 0
+    rows = len(values) // links
+    for link in range(links):
+        stop = count
+        while stop > first and queue[stop - 1] >= columns.bounds[link + 1]:
+            stop -= 1
+        own = values[link * rows : (link + 1) * rows]
+        _write_own_products(columns, queue[first:], stop - first, own, out)
+        first = stop
+
+
+@inner
+def _write_own_products(
+    columns: Columns, queue: Ints, count: int, values: Floats, out: Floats
+) -> None:
     total, dense = 0.0, _put_dense_first(columns, queue, count)
     for i in range(len(values)):
         total += values[i]
-    out[-1] = total
+    out[-1] = total * columns.usual[-1]
     for k in range(0, dense, 4):
         js = _four(queue, k, dense)
         a, b = column(columns, js[0], 0), column(columns, js[1], 0)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from relgam.families.gaussian import Gaussian
 from relgam.lasso import gram, objective
 from relgam.lasso.path import AutoLambdas, Lambdas, Path
 from relgam.lasso.route import Fold, Lasso
@@ -24,6 +25,7 @@ NO_VARIANCE = 1e-10
 
 class NewtonRoute:
     def __init__(self, lasso: Lasso, folds: Sequence[Fold] = ()) -> None:
+        from relgam.lasso.newton.classes import ClassColumns, ClassWalk
         from relgam.lasso.newton.columns import Columns
         from relgam.lasso.newton.walks import GramWalk, RowsWalk
 
@@ -35,10 +37,13 @@ class NewtonRoute:
         penalised = lasso.penalty[(lasso.penalty > 0) & (lasso.penalty < np.inf)]
         self._unit = float(np.sort(penalised)[len(penalised) // 2]) if len(penalised) else 1.0
         self._lasso, self._folds = lasso.with_penalty(lasso.penalty / self._unit), [None, *folds]
-        self._free, design = np.flatnonzero(lasso.penalty == 0), lasso.problem.design
+        self._free, design = np.unique(np.nonzero(lasso.penalty == 0)[0]), lasso.problem.design
         self._kind: Callable[[Lasso, Fold | None, Walk | None], Walk] = GramWalk
         self._cells = len(lasso.penalty) ** 2
-        if lasso.products is None:
+        self._classes = ClassColumns.of(lasso) if lasso.problem.family.class_axis else None
+        if self._classes:
+            self._kind, self._cells = partial(ClassWalk, self._classes), self._classes.design.cells
+        elif lasso.products is None:
             self._kind, self._cells = partial(RowsWalk, Columns.of(design)), design.cells
         self._walks = {0: self._set_out(None)}
 
@@ -74,7 +79,7 @@ class NewtonRoute:
         path.lambdas[:] = lambdas[: len(path)]
         if not self._lasso.problem.family.has_intercept:
             path.intercepts[:] = 0.0
-        return path
+        return self._classes.by_class(path) if self._classes else path
 
     def _set_out(self, fold: Fold | None) -> Walk:
         """From the model of the unpenalised columns alone."""
@@ -82,6 +87,7 @@ class NewtonRoute:
         if not len(free := self._free):
             return self._kind(lasso, fold, None)
         own, penalty = (lasso.without(fold) if fold else lasso).only(free), lasso.penalty.copy()
+        own = own.with_family(Gaussian()) if self._classes else own
         null = np.append(0.0 * free, own.problem.family.null_intercept(own.problem.response))
         sizes = objective.curvature(own, null, np.arange(len(free))).matrix.diagonal()
         penalty[free[sizes[:-1] < NO_VARIANCE * sizes[-1]]] = np.inf  # constant in these rows

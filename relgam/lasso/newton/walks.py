@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from relgam.families.losses import Loss
+from relgam.families.response import Response
 from relgam.lasso.newton.approximation import Rows
 from relgam.lasso.newton.columns import Columns
 from relgam.lasso.newton.course import END_RULES, PROGRESS, STEP, Course, EndRule
@@ -32,6 +33,7 @@ class Walk(ABC):
 
     largest_lambda: float
     _model: Quadratic
+    _fineness = 1.0  # multiplies the tolerance
 
     def __init__(self, lasso: Lasso, fold: Fold | None, earlier: "Walk | None") -> None:
         self._lasso, self._fold, self._earlier = lasso, fold, earlier
@@ -111,8 +113,16 @@ class Walk(ABC):
                 self._coefs[:slots, :count], self._steps[:count] = coefs, steps
         now["work"] = 0
         found = (self._steps, self._slots, self._coefs)
-        rows = self._lasso.problem.response.size
-        return Course(self._progress, lambdas, rows, TOLERANCE, ends_early, self._rule, *found)
+        rows = self._lasso.problem.response.size * max(self._lasso.problem.family.links - 1, 1)
+        return Course(
+            self._progress,
+            lambdas,
+            rows,
+            TOLERANCE * self._fineness,
+            ends_early,
+            self._rule,
+            *found,
+        )
 
 
 class GramWalk(Walk):
@@ -150,8 +160,7 @@ class RowsWalk(Walk):
         super().__init__(lasso, fold, earlier)
         problem, start, self._columns = lasso.problem, self._start, columns
         if not earlier:
-            response = replace(problem.response, weights=self._weights())
-            start[-1] = problem.family.null_intercept(response)
+            self._start_at_null(start)
         each = self._each = Candidates.of(lasso.penalty, problem.signs, start)
         self._model = Quadratic.with_room(min(len(start), FIRST_ROOM))
         self._standing = now = np.zeros(1, STANDING)
@@ -167,6 +176,12 @@ class RowsWalk(Walk):
             self._model = Quadratic.with_room(min(2 * wanted, len(self._start)))
             self._rest()
 
+    def _start_at_null(self, start: Floats) -> None:
+        start[-1] = self._lasso.problem.family.null_intercept(self._response())
+
+    def _response(self) -> Response:
+        return replace(self._lasso.problem.response, weights=self._weights())
+
     def _weights(self) -> Floats:
         weights = self._lasso.problem.response.weights * (not self._fold or self._fold.training)
         return weights / weights.sum()
@@ -174,7 +189,7 @@ class RowsWalk(Walk):
     def _new_room(self) -> tuple[Loss, Rows, Factor]:
         family, response = self._lasso.problem.family, self._lasso.problem.response
         couplings = len(response.risk_sets.times) if family.has_survival else 0
-        rows = Rows.of(writable(response.offset), len(self._model.point), couplings)
+        rows = Rows.of(writable(response.offset), family.links, len(self._model.point), couplings)
         self._standing["is_scored"] = False
         return writable(family.loss(response, self._weights())), rows, Factor.for_model(self._model)
 
