@@ -12,7 +12,8 @@ import pytest
 from support import make_table
 
 SCRIPT = Path(__file__).parent.parent / "vignettes" / "quickstart.py"
-read_table = runpy.run_path(str(SCRIPT))["read_table"]
+QUICKSTART = runpy.run_path(str(SCRIPT))
+read_table = QUICKSTART["read_table"]
 
 
 def table():
@@ -67,3 +68,12 @@ def test_other_files_get_their_cause(data, words, tmp_path):
     (tmp_path / "own.csv").write_bytes(data)
     with pytest.raises(ValueError, match=words):
         read_table(tmp_path / "own.csv", ["ill"])
+
+
+@pytest.mark.parametrize(("family", "pictures"), [("multinomial", 1), ("competing_risks", 2)])
+def test_several_outcomes_are_recognised(family, pictures, tmp_path, capsys):
+    case = make_table(family)
+    assert QUICKSTART["guess_family"](pd.DataFrame(case.y))[0] == family
+    assert QUICKSTART["guess_family"](pd.DataFrame(["1,5", "2", "n/a"]))[0] == "gaussian"
+    QUICKSTART["report"](case.x, case.y, family, tmp_path / "terms.png")
+    assert capsys.readouterr().out.count("Non-linear:") == len(list(tmp_path.iterdir())) == pictures

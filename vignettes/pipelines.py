@@ -56,7 +56,7 @@ print(RGAMRegressor(cv=GroupKFold(5)).fit(x, y, groups=clinic).cv_fit_)
 # %% [markdown]
 # ## Other tools
 #
-# - **More than two classes:** `OneVsRestClassifier(RGAMClassifier())`.
+# - **More than two classes:** `RGAMClassifier` then fits one [multinomial model](../outcomes.md).
 # - **SHAP:** `shap.KernelExplainer(model.predict, background)` works, text columns included. For an
 #   additive model you seldom need it: `model.predict(x, type="terms")` gives the same values
 #   exactly, with the training rows as the background.

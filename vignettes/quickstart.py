@@ -18,6 +18,7 @@ import pandas as pd
 import relgam
 
 TITLE_ROWS = 50  # the header is looked for this far down
+MOST_CLASSES = 30
 
 
 def plain(name):
@@ -87,15 +88,28 @@ def read_table(path, outcome, encoding=None, decimal=None):
 
 
 def guess_family(y):
+    last = y.iloc[:, -1]
+    if y.shape[1] > 1 and set(last.dropna()) in [set(range(count)) for count in range(3, 9)]:
+        return "competing_risks", "a time and several causes"
     if y.shape[1] > 1:
         return "cox", "a time and a status"
-    if y.iloc[:, 0].nunique() == 2:
+    if last.nunique() == 2:
         return "binomial", "two values"
+    if last.nunique() <= MOST_CLASSES and not last.astype(str).str.contains(r"^\W*\d").any():
+        return "multinomial", "several labels"
     return "gaussian", "more than two values"
 
 
 def report(x, y, family, plot):
     cvfit = relgam.cv_rgam(x, y, family=family, nl_maker="auto", pairs="auto", random_state=0)
+    if family != "competing_risks":
+        return describe(cvfit, plot)
+    for place, cause in enumerate(cvfit.causes.tolist(), 1):
+        print(f"Cause {cause}")
+        describe(cvfit.cause(cause), Path(plot).with_stem(f"{Path(plot).stem}_{place}"))
+
+
+def describe(cvfit, plot):
     print(cvfit, end="\n\n")
     s = "lambda_1se" if (cvfit.effects().kind != "zero").any() else "lambda_min"
     effects = cvfit.effects(s).sort_values("importance", ascending=False)
@@ -119,9 +133,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("csv", nargs="?", help="a table of your own")
     parser.add_argument("outcome", nargs="*", help="its outcome column; for cox, time and status")
-    parser.add_argument(
-        "--family", help="by default cox, binomial or gaussian, to suit the outcome"
-    )
+    parser.add_argument("--family", help="by default, one that suits the outcome")
     parser.add_argument("--encoding", help="such as cp1251, if the file does not mark its own")
     parser.add_argument("--decimal", choices=[".", ","], help="if the file leaves it in doubt")
     parser.add_argument("--plot", default="quickstart.png", help="where to write the plot")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,11 @@ from relgam.runtime.arrays import BLOCK_CELLS, Floats, Ints, spans
 from relgam.runtime.memory import require_memory
 
 CELLS = 4 * BLOCK_CELLS
+
+
+class Interval(NamedTuple):
+    lower: Floats
+    upper: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +61,12 @@ class Prognosis:
         """Of all the causes together, in the first draw."""
         return self._each(times, lambda rows, at: self._total(rows, at, slice(1))[..., 0])
 
-    def interval(self, times: Any, level: float, cause: int | None = None) -> tuple[Floats, Floats]:
+    def interval(self, times: Any, level: float, cause: int | None = None) -> Interval:
         def ends(rows: Ints, at: Floats) -> Floats:
             draws = np.concatenate(list(self._chances(rows, at, cause)), axis=-1)
             return np.quantile(draws, tail_shares(level), axis=-1)
 
-        lower, upper = self._each(times, ends, (2,))
-        return lower, upper
+        return Interval(*self._each(times, ends, (2,)))
 
     def time(self, quantile: float, horizon: float | None) -> Floats:
         found = np.empty(len(self))
@@ -90,7 +94,8 @@ class Prognosis:
     def _blocks(self, times: int) -> Iterator[Ints]:
         """A few rows at a time, each of one stratum."""
         order = np.argsort(self._strata, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(self._strata[order])) + 1) * bool(self):
+        firsts = np.unique(self._strata[order], return_index=True)[1]
+        for rows in np.split(order, firsts)[1:]:
             visits_jumps = not times or len(self._hazards) > 1
             width = times + (len(self._jumps(rows)) if visits_jumps else 0)
             yield from (rows[own] for own in spans(len(rows), CELLS // (self._draws * width + 1)))

@@ -13,7 +13,7 @@ from relgam.model.holding import Holding
 from relgam.model.intervals import mean_and_interval
 from relgam.model.posterior import FIRM_FEATURE, PosteriorReading, PosteriorState
 from relgam.model.posterior_prediction import NewRows
-from relgam.model.prognosis import Hazard
+from relgam.model.prognosis import Hazard, Interval
 from relgam.model.requests import find_term
 from relgam.results import notes, tables
 from relgam.results.survival_methods import SurvivalMethods
@@ -229,7 +229,7 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods):
 
     def survival_interval(
         self, xnew: Any, times: Any = None, level: float = 0.95, **options: Any
-    ) -> tuple[Floats, Floats]:
+    ) -> Interval:
         """Cox: `lower` and `upper` for `predict_survival`, each of shape (rows, times).
 
         They are pointwise, and include the baseline hazard's own uncertainty. `options` are those

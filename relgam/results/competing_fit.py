@@ -14,7 +14,7 @@ from relgam.inputs import scalars
 from relgam.inputs.text import level_name
 from relgam.model.causes import CausesState, OneState
 from relgam.model.posterior import PosteriorState
-from relgam.model.prognosis import Prognosis
+from relgam.model.prognosis import Interval, Prognosis
 from relgam.model.state import CVState
 from relgam.model.training import Label
 from relgam.results.bayes_fit import BayesRGAMFit
@@ -99,13 +99,13 @@ class CompetingRisksFit(SurvivalMethods):
 
     def incidence_interval(
         self, xnew: Any, cause: Any, times: Any = None, level: float = 0.95, **options: Any
-    ) -> tuple[Floats, Floats]:
+    ) -> Interval:
         """From `bayes_rgam`: `lower` and `upper` for `predict_incidence`, each (rows, times)."""
         return self._interval(xnew, self._place(cause), times, level, options)
 
     def survival_interval(
         self, xnew: Any, times: Any = None, level: float = 0.95, **options: Any
-    ) -> tuple[Floats, Floats]:
+    ) -> Interval:
         """From `bayes_rgam`: `lower` and `upper` for `predict_survival`, each (rows, times)."""
         return self._interval(xnew, None, times, level, options)
 
@@ -160,7 +160,7 @@ class CompetingRisksFit(SurvivalMethods):
 
     def _interval(
         self, xnew: Any, place: int | None, times: Any, level: float, options: dict[str, Any]
-    ) -> tuple[Floats, Floats]:
+    ) -> Interval:
         if not self._has_draws:
             raise ValueError("intervals need a posterior, which a path lacks; fit with bayes_rgam")
         level = scalars.share(level, "level", "0.95")
