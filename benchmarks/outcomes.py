@@ -1,24 +1,36 @@
 """Measure what several classes cost, and how often survival and class intervals cover the truth."""
 
 import argparse
+import itertools
+import time
 import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import geometric_mean, median_seconds, print_environment, print_table
+from common import geometric_mean, print_environment, print_table
 from real_tables import read_index
 from scipy.special import softmax
+from sklearn.datasets import load_digits
 from tqdm import tqdm
 
 import relgam
 
-SHAPES = ((1500, 6, 4), (2000, 20, 3), (2000, 20, 6), (300, 300, 3), (10_000, 30, 5))
+SHAPES = (
+    (1500, 6, 4),
+    (2000, 20, 3),
+    (2000, 20, 6),
+    (3000, 15, 12),
+    (500, 100, 5),
+    (300, 300, 3),
+    (10_000, 30, 5),
+)
 CALLS = {
     "rgam": relgam.rgam,
     "cv_rgam": partial(relgam.cv_rgam, nfolds=5),
     "auto, pairs": partial(relgam.cv_rgam, nfolds=5, nl_maker="auto", pairs="auto"),
+    "gamma=0": partial(relgam.rgam, gamma=0),
     "bayes_rgam": relgam.bayes_rgam,
 }
 TIMES = np.array([0.2, 0.5, 1.0])
@@ -38,25 +50,33 @@ def class_tables(folder):
     for name in read_index(folder).index if folder else ():
         x = pd.read_csv(Path(folder, f"{name}.csv.gz"))
         yield name, x.drop(columns="y"), x.y.to_numpy()
+    yield "digits", *load_digits(return_X_y=True)
     rng = np.random.default_rng(0)
     for rows, width, count in SHAPES:
         x = rng.normal(size=(rows, width))
         yield f"{rows:,} × {width}", x, draw_classes(class_links(x, count), rng)
 
 
+def seconds(fit, y, family):
+    start = time.perf_counter()
+    fit(y, family=family)
+    return time.perf_counter() - start
+
+
 def cost(options):
     """One multinomial fit, over the K binomial fits of each class against the rest."""
-    rows = []
+    rows, x = [], np.random.default_rng(0).normal(size=(1000, 5))
+    for label, family in itertools.product(options.calls, ("binomial", "multinomial")):
+        CALLS[label](x, x[:, 0] * x[:, 1] > x[:, 2], family=family)  # loads the kernels
     for name, x, y in tqdm(list(class_tables(options.tables)), disable=None):
+        if options.names and name not in options.names:
+            continue
         classes = np.unique(y)
         rows.append({"table": name, "K": len(classes)})
         for label in options.calls:
             fit = partial(CALLS[label], x, random_state=0, verbose=False)
-            joint = median_seconds(partial(fit, y, family="multinomial"), options.repeats)
-            apart = sum(
-                median_seconds(partial(fit, y == own, family="binomial"), options.repeats)
-                for own in classes
-            )
+            joint = seconds(fit, y, "multinomial")
+            apart = sum(seconds(fit, y == own, "binomial") for own in classes)
             rows[-1] |= {f"{label} (s)": joint, f"{label} / K": joint / apart}
     print_table(rows)
     for label in options.calls:
@@ -123,8 +143,8 @@ def main():
     parser.add_argument(
         "--tables", help="a folder of real tables with classes, as real_tables.py's"
     )
+    parser.add_argument("--names", nargs="+", help="the tables to time; by default all")
     parser.add_argument("--calls", nargs="+", choices=CALLS, default=list(CALLS))
-    parser.add_argument("--repeats", type=int, default=1, help="of each timing")
     parser.add_argument("--runs", type=int, default=40, help="data sets for each coverage")
     options = parser.parse_args()
     warnings.simplefilter("ignore", relgam.RGAMWarning)

@@ -265,6 +265,7 @@ def fit_final_lasso(
     if lambdas is None:
         lambdas = AutoLambdas.down_to(linear.lambda_ratio, settings.nlambda)
     route = route_for(settings.solver, lasso, is_kept)
+    lasso = replace(lasso, is_kept=is_kept)
     lasso, path, unsettled = solve_and_tune(lasso, lambda own: route(own).path(lambdas))
     ends = [path, refit_active_sets(lasso, path, refit_at)] if settings.relax else [path]
 

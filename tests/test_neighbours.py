@@ -208,6 +208,7 @@ def test_polars_integers_of_128_bits(name):
 
 GRID = {"gamma": [0.5, 1], "df": [3, 5]}
 JOBS = {
+    "classes": ("multinomial", 5000, 30, "cv", {"nlambda": 20}),
     "gaussian": ("gaussian", 30_000, 20, "rgam", {}),
     "core": ("binomial", 20_000, 15, "rgam", {"solver": "glmnet"}),
     "newton": ("poisson", 30_000, 20, "rgam", {"solver": "newton"}),

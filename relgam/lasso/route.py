@@ -28,6 +28,7 @@ class Lasso:
     penalty: Floats  # of each column; (columns, classes) if it differs between them
     workers: Workers
     products: Floats | None = None  # the Gram matrix, for least squares on many rows
+    is_kept: bool = False  # the user gets its path
 
     @classmethod
     def of(cls, problem: Problem, penalty: Floats, workers: Workers) -> "Lasso":

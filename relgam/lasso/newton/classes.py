@@ -11,6 +11,8 @@ from relgam.lasso.problem import Design
 from relgam.lasso.route import Fold, Lasso
 from relgam.runtime.arrays import Floats, Ints
 
+FINER = 0.01  # a kept path's tolerance, since each probability takes the errors of every class
+
 
 @dataclass(frozen=True, eq=False)
 class ClassColumns:
@@ -55,8 +57,6 @@ def _with_intercepts(lasso: Lasso) -> Floats:
 
 
 class ClassWalk(RowsWalk):
-    _fineness = 0.01  # more coefficients move at once, and each probability takes all their errors
-
     def __init__(
         self, own: ClassColumns, lasso: Lasso, fold: Fold | None, earlier: Walk | None
     ) -> None:
@@ -65,6 +65,7 @@ class ClassWalk(RowsWalk):
         self._commonest = int(lasso.problem.family.null_link(lasso.problem.response)[0].argmax())
         penalty[penalty[:, self._commonest] == 0, self._commonest] = np.inf
         ordinary = lasso.with_penalty(penalty[own.source, own.link])
+        self._fineness = FINER if lasso.is_kept else 1.0
         super().__init__(own.columns, ordinary, fold, earlier)
 
     def _start_at_null(self, start: Floats) -> None:

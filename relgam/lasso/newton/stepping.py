@@ -64,7 +64,7 @@ def follow(
         lambda_ = course.lambdas[progress.solved]
         if not now.is_fresh and _is_outgrown(now, course, columns, each, rows, model):
             would_enter(columns, each, rows.slopes, 0.0)  # brings every gradient up to date
-            now.room = choose(each, lambda_, course.rows)
+            now.room = choose(each, lambda_, course.rows, len(columns.bounds) - 1)
             if now.room > len(model.point):
                 return
             approximate(loss, columns, each, rows, model, factor)

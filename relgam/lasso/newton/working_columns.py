@@ -84,7 +84,7 @@ def _pull(each: Candidates, j: int) -> float:
 
 
 @inner
-def choose(each: Candidates, lambda_: float, rows: float) -> int:
+def choose(each: Candidates, lambda_: float, rows: float, links: int) -> int:
     """Mark those in the model and those nearest to entering, or all if that is not many more."""
     pull, active, usable, near, high = each.pull, 0, 0, 0, 0.0
     for j in range(len(pull)):
@@ -93,7 +93,8 @@ def choose(each: Candidates, lambda_: float, rows: float) -> int:
         high = pull[j] if high < pull[j] < np.inf else high
         active, usable = active + is_in, usable + (pull[j] >= 0)
         near += pull[j] > NEARLY_ACTIVE * lambda_
-    fewest, most = active + FEWEST_SPARE, 2 * (active + FEWEST_SPARE)
+    fewest = active + FEWEST_SPARE
+    most = fewest + int(fewest / np.sqrt(links))  # a spare one is multiplied by every link's
     wanted = fewest if near < fewest else most if near > most else near
     if lambda_ == 0:  # every working column then enters
         wanted = min(wanted, max(active, int(ENOUGH_PER_ROW * rows)))
