@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import make_table, plain_residual
+from support import make_case, make_table, plain_residual
 
 import relgam
 
@@ -103,3 +103,12 @@ def test_a_wrong_choice_is_refused(options, message):
     case = make_table()
     with pytest.raises((TypeError, ValueError), match=message):
         case.rgam(x=case.x.assign(same=1.0), **options)
+
+
+@pytest.mark.filterwarnings("ignore:the chains disagree")
+def test_a_weighted_cox_posterior_never_drops_what_is_always_in():
+    case = make_case("cox", p=3)
+    options = {"family": "cox", "weights": np.ones(150), "weight_type": "sampling", "draws": 30}
+    for seed in range(8):
+        fit = relgam.bayes_rgam(case.x, case.y, always=[2], random_state=seed, **options)
+        assert fit.effects().probability.iloc[2] == 1

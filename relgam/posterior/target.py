@@ -56,6 +56,8 @@ class Target:
         # A feature is in if any class has it, and more classes should not make that likelier.
         assert pilot.model.sample.start is not None
         handicaps[:, 1:] += np.log(pilot.model.sample.start.classes)
+        # Cox's constant has no information, so its handicap is noise, and could open the spike.
+        handicaps[layout.parts["pool"] == prior.Pool.ALWAYS] = 0.0
         leeway = float(np.log(variances[2] / variances[1])) / 2
         beliefs = Prior(
             variances,
