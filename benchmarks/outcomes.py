@@ -33,6 +33,7 @@ CALLS = {
     "gamma=0": partial(relgam.rgam, gamma=0),
     "bayes_rgam": relgam.bayes_rgam,
 }
+SURVIVAL_KINDS = ("cox, form known", "cox", "strata", "competing risks")
 TIMES = np.array([0.2, 0.5, 1.0])
 
 
@@ -104,7 +105,13 @@ def survival_trial(kind, rows, rng):
         [np.minimum(first, censoring), (1 + events.argmin(0)) * (first < censoring)]
     )
     family = "competing_risks" if len(rates) > 1 else "cox"
-    fit = relgam.bayes_rgam(x, y, family=family, random_state=rng, verbose=False, **options)
+    known = {}
+    if kind == "cox, form known":  # so that little but the baseline and two slopes is in doubt
+        x, new = (np.column_stack([own[:, 0], np.abs(own[:, 1])]) for own in (x, new))
+        known = {"always": ["x0", "x1"], "shapes": {0: "linear", 1: "linear"}}
+    fit = relgam.bayes_rgam(
+        x, y, family=family, random_state=rng, verbose=False, **options, **known
+    )
     survival = np.exp(-np.outer(new_rates.sum(axis=0), TIMES**1.5))
     found = {
         "survival": (survival, *fit.survival_interval(new, TIMES, **dict.fromkeys(options, 2)))
@@ -124,7 +131,7 @@ def class_trial(rows, rng):
 
 
 def coverage(options):
-    trials = {kind: partial(survival_trial, kind) for kind in ("cox", "strata", "competing risks")}
+    trials = {kind: partial(survival_trial, kind) for kind in SURVIVAL_KINDS}
     rows = []
     for kind, trial in (trials | {"three classes": class_trial}).items():
         for count in (200, 1000):
@@ -145,7 +152,7 @@ def main():
     )
     parser.add_argument("--names", nargs="+", help="the tables to time; by default all")
     parser.add_argument("--calls", nargs="+", choices=CALLS, default=list(CALLS))
-    parser.add_argument("--runs", type=int, default=40, help="data sets for each coverage")
+    parser.add_argument("--runs", type=int, default=80, help="data sets for each coverage")
     options = parser.parse_args()
     warnings.simplefilter("ignore", relgam.RGAMWarning)
     print_environment()

@@ -1,3 +1,4 @@
+import gc
 import re
 import zlib
 
@@ -8,6 +9,7 @@ from support import ONE_LINK
 from relgam.lasso.glmnet import core
 
 matplotlib.use("agg")
+gc.set_threshold(20_000, 10, 100)  # numba makes so many objects that full collections slow it
 CORE_FAMILIES = [name for name in ONE_LINK if ONE_LINK[name].likelihood]
 
 

@@ -27,7 +27,7 @@ class Gaussian(RowFamily):
     loss_label = "Mean-Squared Error"
 
     def read(self, columns: Sequence[OutcomeColumn]) -> Outcome:
-        alternative = ", or use family='binomial' for two labels"
+        alternative = ", or use family='binomial' for two labels, or 'multinomial' for more"
         return Outcome(self.single_column(columns).as_numbers("y", alternative))
 
     def flaw(self, response: Response) -> str | None:

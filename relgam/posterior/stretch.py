@@ -4,6 +4,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.special import log_softmax
 
 from relgam.families.multinomial import offset_against
 from relgam.posterior.chain import (
@@ -78,8 +79,6 @@ def _draw(walkers: list[Walker], has_baseline: bool) -> Draws:
     draws = [walker.draw(has_baseline) for walker in walkers]
     if len(walkers) == 1:
         return draws
-    links = np.array([walker.link for walker in walkers])
-    links -= links.max(axis=0)
-    links -= np.log(np.exp(links).sum(axis=0))
+    log_chances = log_softmax([walker.link for walker in walkers], axis=0)
     own = np.array([walker.target.counts * walker.target.response.y for walker in walkers])
-    return [replace(draw, deviance=float(-2 * np.vdot(own, links))) for draw in draws]
+    return [replace(draw, deviance=float(-2 * np.vdot(own, log_chances))) for draw in draws]
