@@ -98,7 +98,7 @@ class Size:
         width, needed = self.linear + self.built, self.bytes_needed(family)
         work = f"fitting x ({self.rows:,} rows, {width:,} model columns, {self.lambdas:,} lambdas)"
         remedy = "use fewer rows, columns, levels or lambdas"
-        if max(self.rows, self.lambdas) * width > MAX_CELLS:
+        if max(self.rows, self.lambdas * family.links) * width > MAX_CELLS:
             raise ValueError(
                 f"{work} is too large: it would need about {gigabytes(needed)} of memory, and "
                 f"the lasso core's 32-bit sizes allow {MAX_CELLS:,} cells in a matrix; {remedy}"
