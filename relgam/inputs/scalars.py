@@ -88,6 +88,11 @@ def share(value: Any, name: str, example: str) -> float:
     return checked
 
 
+def level(value: Any) -> float:
+    """Of an interval."""
+    return share(value, "level", "0.95")
+
+
 def place_of(value: Any, name: str, labels: tuple[Any, ...]) -> int:
     """Among classes or causes."""
     if np.ndim(value) or value not in labels:

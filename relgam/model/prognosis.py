@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,12 +107,11 @@ class Prognosis:
         return np.unique(np.concatenate(each))
 
     def _total(self, rows: Ints, times: Floats, draws: slice) -> Floats:
-        first, *others = (own.cumulative(rows, times, draws) for own in self._hazards)
-        return sum(others, first)
+        return reduce(np.add, (own.cumulative(rows, times, draws) for own in self._hazards))
 
     def _mean(self, rows: Ints, times: Floats, cause: int | None) -> Floats:
-        first, *others = (own.sum(axis=-1) for own in self._chances(rows, times, cause))
-        return sum(others, first) / self._draws
+        sums = (own.sum(axis=-1) for own in self._chances(rows, times, cause))
+        return reduce(np.add, sums) / self._draws
 
     def _chances(self, rows: Ints, times: Floats, cause: int | None) -> Iterator[Floats]:
         """(rows, times, draws) arrays, a few draws at a time."""
@@ -129,8 +129,8 @@ class Prognosis:
         """Aalen and Johansen's. The causes share each fall in survival, so that all add up to 1."""
         each = [own.cumulative(rows, jumps, draws) for own in self._hazards]
         steps = [np.maximum(np.diff(own, axis=1), 0.0) for own in each]
-        survival = np.exp(-sum(each[1:], each[0]))
-        shares = steps[cause] / np.maximum(sum(steps[1:], steps[0]), 1e-300)
+        survival = np.exp(-reduce(np.add, each))
+        shares = steps[cause] / np.maximum(reduce(np.add, steps), 1e-300)
         incidence = np.zeros_like(survival)
         np.cumsum(-np.diff(survival, axis=1) * shares, axis=1, out=incidence[:, 1:])
         return incidence.clip(0, 1)

@@ -10,7 +10,7 @@ from matplotlib.colors import CenteredNorm, LinearSegmentedColormap, Normalize
 from relgam.model.catalog import INTERACTION
 from relgam.model.intervals import mean_and_interval
 from relgam.model.reading import Reading
-from relgam.plots.canvas import DASHES, PALETTE, legend, shortened
+from relgam.plots.canvas import PALETTE, legend, series_style, shortened
 from relgam.plots.features import FeatureAxis
 from relgam.plots.panels import draw_rug, extent_of, frame, make_room_for_points
 from relgam.plots.ticks import LONGEST_LEVEL
@@ -61,12 +61,13 @@ class LevelCurves:
 
     def draw(self, ax: Axes, span: float, rugplot: bool) -> None:
         number, count, handles = self.number, len(self.number.grid), []
-        for k, colour in enumerate(PALETTE[: len(self.names)]):
+        for k in range(len(self.names)):
             curve, point = np.split(self.curves[:, k], [count], axis=1)
-            is_seen, dashes = self.is_seen[k, :count], DASHES[k % len(DASHES)]
+            is_seen, style = self.is_seen[k, :count], series_style(k)
+            colour = style["color"]
             ax.plot(number.grid, curve[0], color=colour, linewidth=0.6, alpha=0.4)
             seen = np.where(is_seen, curve, np.nan)
-            handles += ax.plot(number.grid, seen[0], color=colour, linewidth=1.8, linestyle=dashes)
+            handles += ax.plot(number.grid, seen[0], linewidth=1.8, **style)
             if self.has_band:
                 ax.fill_between(number.grid, *seen[1:], color=colour, alpha=0.15, lw=0)
             if self.is_seen[k, count:].any():

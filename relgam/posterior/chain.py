@@ -140,11 +140,11 @@ class Walker:
         if isinstance(family, Cox):
             # Given the link, a jump with d events is its estimate times Gamma(d) / d.
             events, anchors = self._jumps
-            factors = np.ones((2, len(events)))
-            factors[1] = np.maximum(self.rng.gamma(events) / events, 1e-30)
-            both = family.log_cumulative_hazard(response, (link - constant)[:, None], factors)
-            log_hazard = both[:, :1].copy() if has_baseline else None
-            noisy_hazard = both[anchors, 1].astype(np.float32)
+            factors = np.ones((1 + has_baseline, len(events)))
+            factors[0] = np.maximum(self.rng.gamma(events) / events, 1e-30)
+            found = family.log_cumulative_hazard(response, (link - constant)[:, None], factors)
+            noisy_hazard = found[anchors, 0].astype(np.float32)
+            log_hazard = found[:, 1:].copy() if has_baseline else None
         return Draw(
             slots=coefs.nonzero()[0],
             coefs=coefs[coefs != 0],

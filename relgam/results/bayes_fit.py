@@ -104,7 +104,7 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods):
         """
         import pandas as pd
 
-        found = self._reading.feature_sets(_check_level(level))
+        found = self._reading.feature_sets(scalars.level(level))
         names = [tuple(self._reading.names[j] for j in own.features) for own in found]
         chances = np.array([own.probability for own in found])
         return pd.DataFrame({"features": pd.Series(names, dtype=object), "probability": chances})
@@ -120,7 +120,7 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods):
         """
         import pandas as pd
 
-        groups, level = self._state.groups, _check_level(level)
+        groups, level = self._state.groups, scalars.level(level)
         if groups is None:
             raise ValueError("this fit has no groups; pass groups= to bayes_rgam")
         blocks = row_blocks(len(groups.labels), len(groups.sds))
@@ -144,7 +144,7 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods):
         """
         import pandas as pd
 
-        reading, level = self._reading, _check_level(level)
+        reading, level = self._reading, scalars.level(level)
         term, detail = find_term(reading, j, "j"), scalars.flag(detail, "detail")
         if reading.has_doubtful_band[term]:
             warn(
@@ -212,7 +212,7 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods):
         ]
         scalars.choice(type, f"type for family={family.name!r}", kinds)
         rows = NewRows(self._reading, xnew, newoffset, groups)
-        found = rows.interval(type, _check_level(level), weights)
+        found = rows.interval(type, scalars.level(level), weights)
         return tables.interval_table(found, self._state.training, prediction.row_index(xnew))
 
     def predict_survival(
@@ -235,7 +235,7 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods):
         They are pointwise, and include the baseline hazard's own uncertainty. `options` are those
         of `predict_survival`, such as `strata`.
         """
-        level = _check_level(level)
+        level = scalars.level(level)
         return self._prognosis(xnew, every_draw=True, **options).interval(times, level)
 
     def _hazard(
@@ -261,7 +261,7 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods):
         holding = Holding.of(self._reading, at)
         found = contrasts.compare(holding, values)
         lines = notes.holding_notes(holding) + notes.posterior_notes(self._reading)
-        return contrast_table(found, self._state.training, reference, _check_level(level), lines)
+        return contrast_table(found, self._state.training, reference, scalars.level(level), lines)
 
     def plot_effects(
         self,
@@ -278,7 +278,7 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods):
         from relgam.plots.terms import plot_terms
 
         return plot_terms(
-            self._reading, newx, which, rugplot, grid_length, names, ax, _check_level(level)
+            self._reading, newx, which, rugplot, grid_length, names, ax, scalars.level(level)
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -311,7 +311,3 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods):
 
     def _repr_html_(self) -> str:
         return self._table().html()
-
-
-def _check_level(level: Any) -> float:
-    return scalars.share(level, "level", "0.95")

@@ -163,7 +163,7 @@ class CompetingRisksFit(SurvivalMethods):
     ) -> Interval:
         if not self._has_draws:
             raise ValueError("intervals need a posterior, which a path lacks; fit with bayes_rgam")
-        level = scalars.share(level, "level", "0.95")
+        level = scalars.level(level)
         return self._prognosis(xnew, every_draw=True, **options).interval(times, level, place)
 
     def _stacked(self, tables: list[pd.DataFrame], axis: int = 0) -> pd.DataFrame:

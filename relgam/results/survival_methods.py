@@ -79,7 +79,7 @@ class SurvivalMethods:
         from relgam.plots.survival import plot_survival
 
         curves, bands = self._prognosis(xnew, **options), None
-        level = 0.0 if level is None else scalars.share(level, "level", "0.95")
+        level = 0.0 if level is None else scalars.level(level)
         if level and self._has_draws:
             bands = self._prognosis(xnew, every_draw=True, **options)
         if labels is None and (labels := row_index(xnew)) is None:
