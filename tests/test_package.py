@@ -28,6 +28,8 @@ LAYERS = [
         "tuning",
         "results",
         "plots",
+        "checks",
+        "sql",
         "storage",
     ),
     *("assembly", "steps", "model", "datasets"),

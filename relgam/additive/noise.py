@@ -62,8 +62,8 @@ class Noise(NamedTuple):
         """``counts`` are the likelihood's weights, and ``working`` includes them."""
         if (least := natural_dispersion(family, response)) is None:
             return cls(np.zeros(0), 0.0, 1.0)
-        is_last, repeats = _observations(response, counts)
-        information = _by_observation(working, is_last)
+        is_last, repeats = observations(response, counts)
+        information = by_observation(working, is_last)
         say = np.ones(len(repeats)) if family.is_quadratic else information / repeats
         for _ in range(4):
             say = np.minimum(say, MOST_SAY * np.average(say, weights=repeats))
@@ -80,7 +80,7 @@ class Noise(NamedTuple):
         if not self.degrees:
             return self.least
         is_last = self.factors > 0
-        squares = np.dot(self.factors[is_last], _by_observation(gradient, is_last) ** 2)
+        squares = np.dot(self.factors[is_last], by_observation(gradient, is_last) ** 2)
         return max(float(squares) / (self.degrees * max(1 - spent_share, 0.25)), self.least)
 
     def given(self, estimate: float) -> "Noise":
@@ -104,14 +104,14 @@ class Noise(NamedTuple):
 
 def gradient_variances(response: Response, counts: Floats, gradient: Floats) -> Floats:
     """Each row's share of a sandwich estimate, which assumes nothing about the noise."""
-    is_last, repeats = _observations(response, counts)
+    is_last, repeats = observations(response, counts)
     variances = np.zeros(len(counts))
-    variances[is_last] = _by_observation(gradient, is_last) ** 2
+    variances[is_last] = by_observation(gradient, is_last) ** 2
     variances[is_last] /= repeats if response.repeats_rows else 1.0
     return variances
 
 
-def _observations(response: Response, counts: Floats) -> tuple[Bools, Floats]:
+def observations(response: Response, counts: Floats) -> tuple[Bools, Floats]:
     """The last row of each observation, and the number of observations that it counts for."""
     is_last = np.ones(len(counts), dtype=bool)
     if response.source is not None:
@@ -121,7 +121,7 @@ def _observations(response: Response, counts: Floats) -> tuple[Bools, Floats]:
     return is_last, np.ones(np.count_nonzero(is_last))
 
 
-def _by_observation(values: Floats, is_last: Bools) -> Floats:
+def by_observation(values: Floats, is_last: Bools) -> Floats:
     if is_last.all():
         return values
     return np.add.reduceat(values, np.flatnonzero(np.append(True, is_last[:-1])))

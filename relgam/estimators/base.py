@@ -21,8 +21,6 @@ from relgam.inputs.blank_rows import BlankRows
 from relgam.inputs.columns import is_pandas
 from relgam.inputs.job import Job, check_job
 from relgam.inputs.tables import as_array, as_table
-from relgam.model.reading import PathReading
-from relgam.model.requests import reading_at
 from relgam.results.cv_fit import CHOSEN_LAMBDAS, CVRGAMFit
 from relgam.runtime.arrays import Array, Floats
 from relgam.storage import archive
@@ -221,15 +219,12 @@ class RGAMEstimator(BaseEstimator):
     @property
     def feature_importances_(self) -> Floats:
         check_is_fitted(self)
-        readings, importances = self._readings(), np.zeros(self.fit_.p)
+        readings, importances = self.fit_._readings(self.lambda_, None), np.zeros(self.fit_.p)
         for reading in readings:
             for term in reading.kept:
                 features = list(reading.features(term))
                 importances[features] += reading.importances[term] / len(features)
         return importances / len(readings)
-
-    def _readings(self) -> list[PathReading]:
-        return [reading_at(self.fit_._state, None, self.lambda_, None)]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted estimator, with its parameters, for `relgam.load`."""
@@ -250,6 +245,34 @@ class RGAMEstimator(BaseEstimator):
         """Draw the terms at `lambda_`; `options` are the other arguments of `RGAMFit.plot`."""
         check_is_fitted(self)
         return self.fit_.plot(s=self.lambda_, **options)
+
+    def check(self, X: Any, y: Any, sample_weight: Any = None, **options: Any) -> Any:
+        """Look for misfit at `lambda_`, as a fit's `check` does with `offset` and `strata`."""
+        return self._against("check", X, y, sample_weight, options)
+
+    def residuals(
+        self, X: Any, y: Any, type: str = "deviance", sample_weight: Any = None, **options: Any
+    ) -> Floats:
+        """A residual for each row at `lambda_`, as a fit's `residuals` gives."""
+        return self._against("residuals", X, y, sample_weight, options | {"type": type})
+
+    def plot_check(self, X: Any, y: Any, sample_weight: Any = None, **options: Any) -> Array:
+        """Draw the pictures behind `check`, as a fit's `plot_check` does."""
+        return self._against("plot_check", X, y, sample_weight, options)
+
+    def to_sql(self, dialect: str, type: str = "link", **options: Any) -> str:
+        """The model at `lambda_` as a SQL expression; `options` are those of a fit's `to_sql`."""
+        check_is_fitted(self)
+        return self.fit_.to_sql(dialect, type, **{"s": self.lambda_} | options)
+
+    def _against(self, method: str, X: Any, y: Any, weights: Any, options: dict[str, Any]) -> Any:
+        x = self._new_rows(X, options.get("offset"))
+        given = {"y": self._as_fitted(y), "weights": weights, "s": self.lambda_} | options
+        return getattr(self.fit_, method)(x, **{k: by_position(v, k) for k, v in given.items()})
+
+    def _as_fitted(self, y: Any) -> Any:
+        """y in the terms of ``fit_``."""
+        return y
 
 
 def by_position(value: Any, argument: str) -> Any:

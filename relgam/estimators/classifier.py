@@ -14,6 +14,7 @@ from relgam.families.base import Family, Outcome
 from relgam.families.binomial import Binomial
 from relgam.families.multinomial import Multinomial
 from relgam.inputs import vectors
+from relgam.inputs.coding import known_codes
 from relgam.inputs.job import Job
 from relgam.runtime.arrays import Array, Floats
 
@@ -54,6 +55,12 @@ class RGAMClassifier(ClassifierMixin, RGAMEstimator):
         # Codes, so that the event is classes_[1] whatever the labels' spelling or category order.
         codes = np.searchsorted(self.classes_, y)
         return codes, codes
+
+    def _as_fitted(self, y: Any) -> Any:
+        if len(self.classes_) > 2 or _totals(y):
+            return y
+        labels = vectors.single_column(y, "y", len(y)).values
+        return known_codes(labels, tuple(self.classes_.tolist()), "class")
 
     def decision_function(self, X: Any, *, offset: Any = None) -> Floats:
         """The log odds of `classes_[1]` or, with more classes, a link for each."""

@@ -16,8 +16,6 @@ from relgam.inputs.observations import read_family
 from relgam.inputs.strata import learn_strata
 from relgam.inputs.tables import as_table
 from relgam.model.causes import CausesState
-from relgam.model.reading import PathReading
-from relgam.model.requests import reading_at
 from relgam.results.competing_fit import CompetingRisksFit
 from relgam.runtime.arrays import Array, Floats, flat
 
@@ -95,13 +93,6 @@ class RGAMSurvival(RGAMEstimator):
             return super()._chosen_lambda(s)
         search, causes = self.cv_fit_, self.causes_.tolist()
         return {cause: float(search.cause(cause)._lambda(s) if search else s) for cause in causes}
-
-    def _readings(self) -> list[PathReading]:
-        if not self._competes:
-            return super()._readings()
-        return [
-            reading_at(self.fit_.cause(k)._state, None, s, None) for k, s in self.lambda_.items()
-        ]
 
     def plot_effects(self, cause: Any = None, **options: Any) -> np.ndarray:
         """As on the other estimators. With competing risks, `cause` says whose terms to draw."""

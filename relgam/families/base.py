@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 # exp() of this can still be squared and summed without overflow.
 LARGEST_EXPONENT = 300.0
 WIDEST_OFFSET = 50.0
+Chances = tuple[Floats, Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,9 @@ class Family(ABC):
     prior_unit: ClassVar[float] = 1.0  # the variance of a strong term on the link's scale
     # 0 if the dispersion is free, 1 if that is its natural value, and None if there is none.
     least_dispersion: ClassVar[float | None] = None
+    is_continuous: ClassVar[bool] = False  # no value of y has a chance of its own
+    # Bounds y's excess kurtosis, times its information in the link.
+    kurtosis_factor: ClassVar[float] = 0.0
     link_label: ClassVar[str]
     ratio_label: ClassVar[str | None] = None  # what exp(a difference in the link) is called
 
@@ -186,6 +190,14 @@ class RowFamily(Family):
     def curvature(self, response: Response, eta: Floats) -> Floats:
         """Minus the second derivative of each row's log-likelihood."""
 
+    def link_of(self, mean: Floats) -> Floats:
+        """Undoes ``mean``; this one serves a log link and the classes."""
+        return np.log(np.maximum(mean, np.exp(-LARGEST_EXPONENT)))
+
+    def chances_about(self, y: Floats, mean: Floats, precision: Floats) -> Chances:
+        """Of a value under y, equal to it and over it, in a mean of ``precision`` observations."""
+        raise NotImplementedError
+
     def score(self, response: Response, eta: Floats, weights: Floats) -> tuple[Floats, Floats]:
         deviance, gradient = self.row_terms(response, eta)
         gradient *= weights
@@ -219,6 +231,14 @@ class RowFamily(Family):
                 "column, or use family='cox' for a time and a status"
             )
         return columns[0]
+
+
+def count_chances(counts: Floats, tails: Callable[[Floats], tuple[Floats, Floats]]) -> Chances:
+    """``tails`` gives the chances of under a positive count, and of that count or more."""
+    below, from_here = tails(np.maximum(counts, 1e-300))
+    below, from_here = np.where(counts > 0, below, 0.0), np.where(counts > 0, from_here, 1.0)
+    up_to, above = tails(counts + 1)
+    return below, np.where(below < above, up_to - below, from_here - above).clip(0), above
 
 
 def bounded_exp(eta: Floats) -> Floats:

@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relgam.families.base import LARGEST_EXPONENT, Outcome, RowFamily, bounded_exp
+from relgam.families.base import (
+    LARGEST_EXPONENT,
+    Chances,
+    Outcome,
+    RowFamily,
+    bounded_exp,
+    count_chances,
+)
 from relgam.families.measures import MeanLoss, Measure, RankScore
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Array, Floats, Ints
@@ -27,6 +34,7 @@ class Binomial(RowFamily):
     has_classes = True
     is_separable = True
     prior_unit = 2.0
+    kurtosis_factor = 1.0
     link_label = "log odds"
     ratio_label = "odds ratio"
     loss_label = "Binomial Deviance"
@@ -85,6 +93,20 @@ class Binomial(RowFamily):
     def curvature(self, response: Response, eta: Floats) -> Floats:
         odds = np.exp(-np.abs(eta))
         return odds / (1 + odds) ** 2
+
+    def link_of(self, mean: Floats) -> Floats:
+        return super().link_of(mean) - super().link_of(1 - mean)
+
+    def chances_about(self, y: Floats, mean: Floats, precision: Floats) -> Chances:
+        from scipy.special import betainc, betaincc
+
+        def tails(count: Floats) -> tuple[Floats, Floats]:
+            rest = np.maximum(precision - count + 1, 1e-300)
+            is_possible = count <= precision
+            below, others = betaincc(count, rest, mean), betainc(count, rest, mean)
+            return np.where(is_possible, below, 1.0), np.where(is_possible, others, 0.0)
+
+        return count_chances(np.rint(precision * y), tails)
 
     def measures(self) -> dict[str, Measure]:
         return {

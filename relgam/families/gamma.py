@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relgam.families.base import Outcome, bounded_exp
+from relgam.families.base import Chances, Outcome, bounded_exp
 from relgam.families.log_link import LogLinkFamily
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Floats
@@ -21,6 +21,8 @@ class Gamma(LogLinkFamily):
     name = "gamma"
     models = "positive amounts"
     least_dispersion = 0.0
+    is_continuous = True
+    kurtosis_factor = 6.0
     link_label = "log mean"
     ratio_label = "mean ratio"
     loss_label = "Gamma Deviance"
@@ -52,6 +54,12 @@ class Gamma(LogLinkFamily):
 
     def working_weights(self, response: Response, eta: Floats) -> Floats:
         return np.ones_like(eta)
+
+    def chances_about(self, y: Floats, mean: Floats, precision: Floats) -> Chances:
+        from scipy.special import gammainc, gammaincc
+
+        scaled = precision * y / mean
+        return gammainc(precision, scaled), np.zeros(len(y)), gammaincc(precision, scaled)
 
     def simulate(
         self, mean: Floats, dispersion: Floats, weight: float, rng: np.random.Generator

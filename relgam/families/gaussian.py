@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relgam.families.base import Outcome, RowFamily
+from relgam.families.base import Chances, Outcome, RowFamily
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Bools, Floats
 
@@ -21,7 +21,7 @@ FEW_ROWS = 64  # usually enough to show that y varies
 class Gaussian(RowFamily):
     name = "gaussian"
     likelihood = "least_squares"
-    is_quadratic = True
+    is_quadratic = is_continuous = True
     least_dispersion = 0.0
     link_label = "mean"
     loss_label = "Mean-Squared Error"
@@ -54,6 +54,9 @@ class Gaussian(RowFamily):
     def mean(self, eta: Floats) -> Floats:
         return eta
 
+    def link_of(self, mean: Floats) -> Floats:
+        return mean
+
     def null_intercept(self, response: Response) -> float:
         return float(response.shares @ (response.y - response.offset))
 
@@ -68,6 +71,12 @@ class Gaussian(RowFamily):
 
     def curvature(self, response: Response, eta: Floats) -> Floats:
         return np.ones_like(eta)
+
+    def chances_about(self, y: Floats, mean: Floats, precision: Floats) -> Chances:
+        from scipy.special import ndtr
+
+        z = (y - mean) * np.sqrt(precision)
+        return ndtr(z), np.zeros(len(y)), ndtr(-z)
 
     def simulate(
         self, mean: Floats, dispersion: Floats, weight: float, rng: np.random.Generator

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relgam.families.base import WIDEST_OFFSET
+from relgam.families.base import WIDEST_OFFSET, Chances, count_chances
 from relgam.families.log_link import LogLinkFamily, poisson_counts
 from relgam.families.response import Response
 from relgam.runtime.arrays import Floats
@@ -44,6 +44,7 @@ class NegativeBinomial(LogLinkFamily):
     name = "negative_binomial"
     models = "counts"
     least_dispersion = 1.0
+    kurtosis_factor = 6.0
     link_label = "log rate"
     ratio_label = "rate ratio"
     loss_label = "Negative Binomial Deviance"
@@ -122,6 +123,14 @@ class NegativeBinomial(LogLinkFamily):
     def working_weights(self, response: Response, eta: Floats) -> Floats:
         mean = self.mean(eta)
         return self._theta * (mean / (mean + self._theta))
+
+    def chances_about(self, y: Floats, mean: Floats, precision: Floats) -> Chances:
+        from scipy.special import betainc, betaincc
+
+        size, share = precision * self._theta, mean / (mean + self._theta)
+        return count_chances(
+            precision * y, lambda k: (betaincc(k, size, share), betainc(k, size, share))
+        )
 
     def simulate(
         self, mean: Floats, dispersion: Floats, weight: float, rng: np.random.Generator

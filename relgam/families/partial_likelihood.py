@@ -4,7 +4,7 @@ import numpy as np
 
 from relgam.families.base import LARGEST_EXPONENT
 from relgam.families.risk_sets import RiskSets
-from relgam.runtime.arrays import Floats
+from relgam.runtime.arrays import Floats, Ints
 
 TINY = 1e-300  # stands in for the risk at a time that has no row of positive weight
 
@@ -38,11 +38,17 @@ class Breslow:
         """The baseline hazard at each time, for a row whose eta is ``centre``."""
         return self.events / self.at_risk
 
-    def expected(self) -> Floats:
-        """Each row's weight times its cumulative hazard."""
-        expected = self.sets.lived_through(self.hazard_steps())
+    def expected(self, factors: Floats | None = None) -> Floats:
+        """Each row's weight times its cumulative hazard, whose jumps any ``factors`` multiply."""
+        steps = self.hazard_steps()
+        expected = self.sets.lived_through(steps if factors is None else steps * factors)
         expected *= self.risk
         return expected
+
+    @property
+    def coupled_times(self) -> Ints:
+        """The time of each column of ``coupling``."""
+        return np.arange(len(self.sets.times))
 
     def coupling(self, x: Floats) -> Floats:
         """For a single model: see ``Information``."""
@@ -71,11 +77,16 @@ class Efron(Breslow):
     def hazard_steps(self) -> Floats:
         return self.sets.by_time(self._each / self._left)
 
-    def expected(self) -> Floats:
-        expected, sets = super().expected(), self.sets
-        spared = sets.by_time(self._each * self._gone / self._left)[:, sets.time_of_event]
+    def expected(self, factors: Floats | None = None) -> Floats:
+        expected, sets = super().expected(factors), self.sets
+        spared = sets.by_time(self._each * self._gone / self._left)
+        spared = (spared if factors is None else spared * factors)[:, sets.time_of_event]
         expected[:, sets.event_rows] -= self._event_risk * spared
         return np.maximum(expected, 0.0, out=expected)
+
+    @property
+    def coupled_times(self) -> Ints:
+        return self.sets.time_of_event
 
     def coupling(self, x: Floats) -> Floats:
         sets, weighted = self.sets, x * self.risk

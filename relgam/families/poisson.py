@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relgam.families.base import LARGEST_EXPONENT
+from relgam.families.base import LARGEST_EXPONENT, Chances, count_chances
 from relgam.families.log_link import LogLinkFamily, poisson_counts
 from relgam.families.response import Response
 from relgam.runtime.arrays import Floats
@@ -23,6 +23,7 @@ class Poisson(LogLinkFamily):
     likelihood = "poisson"
     models = "counts"
     least_dispersion = 1.0
+    kurtosis_factor = 1.0
     link_label = "log rate"
     ratio_label = "rate ratio"
     loss_label = "Poisson Deviance"
@@ -69,6 +70,12 @@ class Poisson(LogLinkFamily):
 
     def curvature(self, response: Response, eta: Floats) -> Floats:
         return self.mean(eta)
+
+    def chances_about(self, y: Floats, mean: Floats, precision: Floats) -> Chances:
+        from scipy.special import gammainc, gammaincc
+
+        rate = precision * mean
+        return count_chances(precision * y, lambda k: (gammaincc(k, rate), gammainc(k, rate)))
 
     def simulate(
         self, mean: Floats, dispersion: Floats, weight: float, rng: np.random.Generator

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relgam.families.base import bounded_exp
+from relgam.families.base import Chances, bounded_exp
 from relgam.families.log_link import LogLinkFamily, poisson_counts
 from relgam.families.response import Response
 from relgam.runtime.arrays import Floats
 
 if TYPE_CHECKING:
     from relgam.families.losses import Loss
+
+COUNTS_SUMMED = 128
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Tweedie(LogLinkFamily):
     name = "tweedie"
     models = "amounts"
     least_dispersion = 0.0
+    kurtosis_factor = 6.0
     link_label = "log mean"
     ratio_label = "mean ratio"
     loss_label = "Tweedie Deviance"
@@ -83,6 +86,21 @@ class Tweedie(LogLinkFamily):
 
     def _parts(self, response: Response, eta: Floats) -> tuple[Floats, Floats]:
         return response.y * bounded_exp((1 - self.power) * eta), bounded_exp((2 - self.power) * eta)
+
+    def chances_about(self, y: Floats, mean: Floats, precision: Floats) -> Chances:
+        """A sum over the count of amounts. If that ranges widely, some counts stand for all."""
+        from scipy.special import gammainc, gammaincc, gammaln
+
+        low, high = self.power - 1, 2 - self.power
+        rate, scaled = precision * mean**high / high, precision * y / (low * mean**low)
+        reach = 8 * np.sqrt(rate) + 12
+        first, stride = np.maximum(np.floor(rate - reach), 1), np.ceil(2 * reach / COUNTS_SUMMED)
+        below, above, none = np.zeros(len(y)), np.zeros(len(y)), np.exp(-rate)
+        for counts in (first + stride * k for k in range(COUNTS_SUMMED)):
+            chances = stride * np.exp(counts * np.log(rate) - rate - gammaln(counts + 1))
+            below += chances * gammainc(counts * high / low, scaled)
+            above += chances * gammaincc(counts * high / low, scaled)
+        return (below + none) * (y > 0), none * (y == 0), above
 
     def simulate(
         self, mean: Floats, dispersion: Floats, weight: float, rng: np.random.Generator

@@ -27,6 +27,11 @@ class CustomCurves(Shapes):
                 out[:, k] = _predict(predictor, z[:, inputs[k, 0]] * self.scale[k] + self.centre[k])
         return out
 
+    def maker_name(self, column: int) -> str:
+        predictor = self.predictors[column]
+        name = getattr(predictor, "__qualname__", type(predictor).__name__)
+        return str(name).partition(".<locals>")[0]
+
     def check(self, count: int, width: int) -> None:
         raise ValueError("model files cannot hold a smoother of the user's own")
 

@@ -110,6 +110,10 @@ class Shapes(ABC):
         """Values of its input at which a column may turn sharply, so that plots must visit them."""
         return np.zeros(0)
 
+    def breaks(self, column: int, reads: Bools) -> Floats:
+        """Values of the input that ``reads`` marks, between which it is one cubic; for SQL."""
+        return self.corners(column)
+
     def tied_values(self, column: int) -> Floats:
         """Values of its input that have an effect of their own, apart from the curve."""
         return np.zeros(0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relgam.features.shapes import FEWEST_POINTS, Sample, Shapes
-from relgam.runtime.arrays import Floats, Ints, require, require_floats, require_ints
+from relgam.runtime.arrays import Bools, Floats, Ints, require, require_floats, require_ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,9 @@ class Splines(Shapes):
         out = np.empty((len(inputs), len(z)))
         evaluate_splines(z.T, inputs.ravel(), self.tables, self.counts, out)
         return out.T
+
+    def breaks(self, column: int, reads: Bools) -> Floats:
+        return self.tables[column, : self.counts[column], 0]
 
     def degrees_of_freedom(self, count: int, asked: float) -> Floats:
         return np.minimum(asked, self.counts, dtype=np.float64)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relgam.features.shapes import Sample, Shapes
-from relgam.runtime.arrays import Floats, Ints, require, require_floats
+from relgam.runtime.arrays import Bools, Floats, Ints, require, require_floats
 
 MOST_JUMPS = 19  # each piece holds a twentieth of the rows or more
 
@@ -37,6 +37,9 @@ class Steps(Shapes):
         for position, height in zip(self.positions.T, self.heights.T, strict=True):
             out += (x > position[:, None]) * height[:, None]
         return out.T
+
+    def breaks(self, column: int, reads: Bools) -> Floats:
+        return self.positions[column, self.heights[column] != 0]
 
     def degrees_of_freedom(self, count: int, asked: float) -> Floats:
         return 2.0 + np.count_nonzero(self.heights, axis=1)

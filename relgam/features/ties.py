@@ -13,9 +13,14 @@ SEAM = 0.50731  # of a cycle, below the mean: no round value lies there
 CYCLE_DIGITS = 8
 
 
+def tie_reach(ties: Floats) -> float:
+    """How near a value must be to one of these, to count as it."""
+    return float(min(SAME_VALUE, 1e-3 * np.diff(ties).min(initial=1.0)))
+
+
 def match_ties(z: Floats, ties: Floats) -> Ints:
     """Each value's place among the ascending ``ties``, or else their count."""
-    reach = min(SAME_VALUE, 1e-3 * np.diff(ties).min(initial=1.0))
+    reach = tie_reach(ties)
     places = np.searchsorted(ties, z - reach)
     return np.where(np.append(ties, np.inf)[places] <= z + reach, places, len(ties))
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from relgam.features.shapes import Sample, Shapes
-from relgam.runtime.arrays import Floats, Ints, require, require_floats
+from relgam.runtime.arrays import Bools, Floats, Ints, require, require_floats
 from relgam.runtime.workers import Workers
 
 SHARE_OF_COLUMNS_TRIED = 0.5
@@ -29,6 +29,9 @@ class Trees(Shapes):
         for _ in range(splits.bit_length()):
             node = 2 * node + 1 + (z.T[inputs[tree, node], row] > self.thresholds[tree, node])
         return self.leaves[tree, node - splits].T
+
+    def breaks(self, column: int, reads: Bools) -> Floats:
+        return self.thresholds[column, reads]
 
     def check(self, count: int, width: int) -> None:
         require(width == 3, "trees")

@@ -1,8 +1,10 @@
 """One column, read as the feature that a model knows it to be: a level's code, or a number."""
 
+from typing import Any
+
 import numpy as np
 
-from relgam.inputs.columns import Column, Labels, as_labels, is_number, numbers_of
+from relgam.inputs.columns import Column, Labels, as_labels, from_numpy, is_number, numbers_of
 from relgam.inputs.text import level_codes, level_name
 from relgam.runtime.arrays import Array, Floats
 from relgam.runtime.errors import counted, quoted, warn
@@ -15,6 +17,17 @@ def codes_of(column: Column, levels: tuple[str, ...]) -> Floats:
     code_of = level_codes(levels)
     codes = [code_of.get(level_name(label), UNSEEN) for label in column.labels]
     return np.array([*codes, np.nan])[column.codes]
+
+
+def known_codes(y: Any, labels: tuple[Any, ...], kind: str) -> Floats:
+    """The places of an array's values among a fit's classes or causes."""
+    codes = codes_of(from_numpy(y, "y"), tuple(map(level_name, labels)))
+    if (unseen := codes == UNSEEN).any():
+        raise ValueError(
+            f"y holds {y[unseen].tolist()[0]!r}, which is not a {kind} of this fit; use "
+            f"{quoted(labels, 10)}, or drop such rows"
+        )
+    return codes
 
 
 def nearest_rungs(column: Column, levels: tuple[str, ...], ladder: tuple[str, ...]) -> Floats:

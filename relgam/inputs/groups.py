@@ -25,7 +25,7 @@ class RowGroups:
 
 def learn_groups(value: Any, observations: Observations) -> RowGroups:
     data = observations.data
-    column = _column(observations.blank.filled(value, "groups"), len(data.x))
+    column = row_labels(observations.blank.filled(value, "groups"), len(data.x))
     codes = column.codes[data.rows]
     if (codes < 0).any():
         raise ValueError(
@@ -48,7 +48,7 @@ def read_groups(value: Any, known: tuple[Any, ...], count: int) -> Ints:
         return np.full(count, NEW)
     if not known:
         raise ValueError("groups was passed, but the model was fitted without groups; drop it")
-    return _codes(_column([value] * count if np.isscalar(value) else value, count), known)
+    return _codes(row_labels(value, count), known)
 
 
 def _is_plain(label: Any) -> bool:
@@ -56,7 +56,7 @@ def _is_plain(label: Any) -> bool:
     return isinstance(label, str | int) or (isinstance(label, float) and np.isfinite(label))
 
 
-def _column(value: Any, count: int) -> Labels:
+def row_labels(value: Any, count: int) -> Labels:
     def read(given: Any) -> Labels:
         table = vectors.row_table(given, "groups", count)
         if table.shape[1] != 1:
@@ -66,7 +66,7 @@ def _column(value: Any, count: int) -> Labels:
             )
         return as_labels(table.column(0))
 
-    return vectors.with_dates_as_text(read, value)
+    return vectors.with_dates_as_text(read, [value] * count if np.isscalar(value) else value)
 
 
 def _codes(column: Labels, known: tuple[Any, ...]) -> Ints:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from relgam.families import FAMILIES
-from relgam.families.base import Family
+from relgam.families.base import Family, Outcome
 from relgam.families.competing_risks import CompetingRisks, of_cause
 from relgam.families.response import WEIGHT_TYPES, Response
 from relgam.inputs import scalars, vectors
@@ -60,9 +60,11 @@ class Observations:
         return replace(self, data=replace(self.data, response=response), family=family, classes=())
 
     def describe_row(self, row: int) -> str:
-        if self.index is None or self.index[row] == row:
-            return str(row)
-        return f"{row} (index {self.index[row]})"
+        return describe_row(row, self.index)
+
+
+def describe_row(row: int, index: Any) -> str:
+    return str(row) if index is None or index[row] == row else f"{row} (index {index[row]})"
 
 
 def read_family(value: Any) -> Family:
@@ -84,6 +86,32 @@ def _weight_type(given: Any, family: Family, y: Floats, weights: Floats) -> str 
             "for the number of observations; pass the counts, or use 'sampling' or 'precision'"
         )
     return str(given)
+
+
+def response_of(
+    family: Family,
+    outcome: Outcome,
+    rows: Ints,
+    weights: Floats,
+    offset: Floats | None,
+    stratum: Ints | None,
+) -> tuple[Ints, Response]:
+    """From the outcome of these of the user's rows. Returns the row behind each of its own too."""
+    if outcome.source is not None:
+        rows = rows[outcome.source]
+    own_offset = np.zeros(len(rows)) if offset is None else offset[rows]
+    if offset is not None:
+        family.check_offset(own_offset)
+    return rows, Response(
+        y=outcome.y,
+        weights=weights[rows] if outcome.counts is None else weights[rows] * outcome.counts,
+        offset=own_offset,
+        time=outcome.time,
+        start=outcome.start,
+        stratum=stratum,
+        source=outcome.source,
+        tally=outcome.counts,
+    )
 
 
 def read_observations(given: DataArguments) -> Observations:
@@ -125,23 +153,9 @@ def read_observations(given: DataArguments) -> Observations:
                 "make it a column of x"
             )
         strata, stratum = learn_strata(blank.filled(given.strata, "strata"), n_rows, rows)
-    if outcome.source is not None:
-        rows = rows[outcome.source]
-    own_weights = weights[rows] if outcome.counts is None else weights[rows] * outcome.counts
-    own_offset = np.zeros(len(rows)) if offset is None else offset[rows]
-    if offset is not None:
-        family.check_offset(own_offset)
-    response = Response(
-        y=outcome.y,
-        weights=own_weights,
-        offset=own_offset,
-        time=outcome.time,
-        start=outcome.start,
-        stratum=stratum,
-        source=outcome.source,
-        tally=outcome.counts,
-        weight_type=_weight_type(given.weight_type, family, outcome.y, own_weights),
-    )
+    rows, response = response_of(family, outcome, rows, weights, offset, stratum)
+    weight_type = _weight_type(given.weight_type, family, response.y, response.weights)
+    response = replace(response, weight_type=weight_type)
     if flaw := family.flaw(response):
         among = f" in the {counted(count, 'row')} of positive weight" * (count < n_rows)
         raise ValueError(f"{flaw}{among}, so there is nothing to model; check y, or add rows")

@@ -128,7 +128,7 @@ def _refuse_disguised_values(counts: dict[str, int], what: str) -> None:
     if len({found[1] for found in map(LETTERED.fullmatch, measurements) if found}) > 1:
         measurements = []
     if mostly(numbers) or (len(measurements) > MOST_DOSES and mostly(measurements)):
-        example = next((value for value in counts if not _is_plain_number(value)), values[0])
+        example = next((value for value in counts if not is_plain_number(value)), values[0])
         raise ValueError(
             f"{what} is text that looks like numbers, with values such as {example!r}; clean it "
             "and convert it with pandas.to_numeric, or read the file with the right decimal=, "
@@ -136,7 +136,7 @@ def _refuse_disguised_values(counts: dict[str, int], what: str) -> None:
         )
 
 
-def _is_plain_number(text: str) -> bool:
+def is_plain_number(text: str) -> bool:
     return re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", text, re.I) is not None
 
 

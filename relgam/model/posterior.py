@@ -100,6 +100,7 @@ class PosteriorReading(Reading):
         self.state, self.training, self.linear = state, state.training, state.linear
         self.count, self.numbered = state.count, len(state.constants)  # of one link, and of all
         self.constant = self.by_class(state.constants).mean(axis=-1)
+        self.group_labels = () if state.groups is None else state.groups.labels
         schema = state.training.schema
         joint = list(dict.fromkeys(pair.basis.features for pair in state.pairs))
         self.names = term_names(schema, ((INTERACTION, features) for features in joint))
@@ -118,8 +119,18 @@ class PosteriorReading(Reading):
     def features(self, term: int) -> tuple[int, ...]:
         return self._pairs[term][0].basis.features if term in self._pairs else (term,)
 
-    def grid(self, term: int) -> Grid | None:
-        return self._pairs[term][0].basis.grid if term in self._pairs else None
+    def grids(self, term: int) -> list[Grid]:
+        return [pair.basis.grid for pair in self._pairs.get(term, ())]
+
+    def mean_baseline(self) -> tuple[Baseline, Floats]:
+        baseline = cast(Baseline, self.state.baseline)
+        return baseline, baseline.log_hazard[0].mean(axis=1)
+
+    def group_means(self, codes: Ints) -> Floats:
+        if self.state.groups is None:
+            return super().group_means(codes)
+        means = self.state.groups.means_at(codes, self.training.family.links)
+        return self.state.unit * self.by_class(means)[..., 0]
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -127,7 +138,6 @@ class PosteriorReading(Reading):
 
     @cached_property
     def present(self) -> Ints:
-        """The terms that add something in some draw."""
         pairs = [term for term, own in self._pairs.items() if any(len(p.draws) for p in own)]
         features = self.linear.feature[self.state.pieces.sizes[:, 1]]
         return np.union1d(features, np.array(pairs, np.int64))
@@ -186,6 +196,14 @@ class PosteriorReading(Reading):
         curves = (p for p in self._pieces(feature) if not (p.is_detail or p.is_endless))
         return self._as_values((p.column, p.knots) for p in curves)
 
+    def breaks(self, term: int, feature: int) -> Floats:
+        curves = (p.knots for p in self._pieces(term) if not (p.is_detail or p.is_endless))
+        return np.concatenate([np.zeros(0), *curves])
+
+    def ties(self, feature: int) -> Floats:
+        details = (p.ties for p in self._pieces(feature) if isinstance(p, DetailPiece))
+        return np.unique(np.concatenate([np.zeros(0), *details]))
+
     def tied_values(self, feature: int) -> Floats:
         details = (p for p in self._pieces(feature) if isinstance(p, DetailPiece))
         return self._as_values((p.column, p.ties) for p in details if len(p.draws) > self.count / 2)
@@ -231,10 +249,10 @@ class PosteriorReading(Reading):
         ranks = np.random.default_rng(term).permutation(self.numbered)
         out[is_unknown] += sds * ndtri((ranks + 0.5) / self.numbered)
 
-    def mean(self, term: int, values: Floats) -> Floats:
+    def mean(self, term: int, values: Floats, detail: bool = True) -> Floats:
         family = self.training.family
         total = np.zeros((len(values), family.links))
-        for draws, coefs, at in self._parts(term, values, detail=True):
+        for draws, coefs, at in self._parts(term, values, detail):
             summed = coefs.sum(axis=0, keepdims=True, dtype=np.float64)
             link = draws[0] // self.count  # a part belongs to one
             total[:, link] += at(summed * (self.state.unit / self.count))[:, 0]

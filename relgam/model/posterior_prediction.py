@@ -1,6 +1,7 @@
 """Posterior means and intervals for new rows."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -10,24 +11,40 @@ from relgam.inputs import vectors
 from relgam.inputs.groups import NEW, read_groups
 from relgam.model import prediction
 from relgam.model.intervals import mean_and_interval, tail_shares
-from relgam.model.posterior import PosteriorReading
+from relgam.model.posterior import PosteriorReading, PosteriorState
 from relgam.model.prognosis import Hazard
-from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, spans
+from relgam.model.training import Training
+from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, Ints, spans
 from relgam.runtime.memory import require_memory
 
 SIMULATED = 8000  # new observations for each row
 
 
+@dataclass(frozen=True, eq=False)
 class NewRows:
-    def __init__(self, reading: PosteriorReading, xnew: Any, newoffset: Any, groups: Any) -> None:
-        self.reading, self.state, self.training = reading, reading.state, reading.training
-        self._xnew = xnew
-        self.features, used = map(reading.features_of, (reading.present.tolist(), reading.kept))
-        self.values = self.training.schema.read(xnew, self.features, used=used)
-        self.offset = prediction.read_offset(self.training, xnew, newoffset, len(self.values))
+    reading: PosteriorReading
+    features: Ints
+    values: Floats  # of those
+    offset: Floats
+    groups: Ints
+    _xnew: Any = None  # for its index
+
+    @classmethod
+    def read(cls, reading: PosteriorReading, xnew: Any, newoffset: Any, groups: Any) -> "NewRows":
+        features, used = map(reading.features_of, (reading.present.tolist(), reading.kept))
+        values = reading.training.schema.read(xnew, features, used=used)
+        offset = prediction.read_offset(reading.training, xnew, newoffset, len(values))
         vectors.require_same_order({"xnew": xnew, "groups": groups})
-        known = () if self.state.groups is None else self.state.groups.labels
-        self.groups = read_groups(groups, known, len(self.values))
+        codes = read_groups(groups, reading.group_labels, len(values))
+        return cls(reading, features, values, offset, codes, xnew)
+
+    @property
+    def state(self) -> PosteriorState:
+        return self.reading.state
+
+    @property
+    def training(self) -> Training:
+        return self.reading.training
 
     def mean(self, kind: str) -> Array:
         if kind == "link" or self.training.family.is_quadratic:
@@ -44,10 +61,7 @@ class NewRows:
         return means
 
     def _group_means(self) -> Floats | None:
-        if (groups := self.state.groups) is None:
-            return None
-        means = groups.means_at(self.groups, self.training.family.links)
-        return self.state.unit * self.reading.by_class(means)[..., 0]
+        return self.reading.group_means(self.groups) if self.reading.group_labels else None
 
     def terms(self) -> Any:
         return prediction.table_of_terms(

@@ -7,12 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
+from relgam.features.basis import Built
+from relgam.features.custom import CustomCurves
 from relgam.features.grids import Grid
 from relgam.features.linear import GAP, LinearColumns
 from relgam.features.shapes import Shapes
 from relgam.features.surfaces import Surfaces
+from relgam.lasso.path import Interpolation
 from relgam.model.state import FitState
-from relgam.model.training import Training
+from relgam.model.summaries import Baseline
+from relgam.model.training import Label, Training
 from relgam.runtime.arrays import Floats, Ints, flat
 
 
@@ -23,6 +27,12 @@ class Reading(ABC):
     linear: LinearColumns
     names: list[str]
     constant: Floats  # the link of the average training row, without its offset; or each class's
+    group_labels: tuple[Label, ...] = ()
+
+    @property
+    @abstractmethod
+    def present(self) -> Ints:
+        """The terms that add anything at all."""
 
     @property
     @abstractmethod
@@ -54,14 +64,33 @@ class Reading(ABC):
         """Whether it is held near its training range."""
 
     @abstractmethod
-    def grid(self, term: int) -> Grid | None:
+    def breaks(self, term: int, feature: int) -> Floats:
+        """Places along a number's prepared column, between which the term is one polynomial."""
+
+    @abstractmethod
+    def ties(self, feature: int) -> Floats:
+        """The ascending places along its prepared column where detail adds anything at all."""
+
+    @abstractmethod
+    def grids(self, term: int) -> list[Grid]:
         """Of a pair; products and trees have none."""
+
+    @abstractmethod
+    def mean_baseline(self) -> tuple[Baseline, Floats]:
+        """Cox: with the log cumulative hazard at each of its times, for a link of 0."""
+
+    def grid(self, term: int) -> Grid | None:
+        return next(iter(self.grids(term)), None)
 
     @abstractmethod
     def features(self, term: int) -> tuple[int, ...]: ...
 
-    def mean(self, term: int, values: Floats) -> Floats:
-        return self.centred(term, values).mean(axis=-1)
+    def mean(self, term: int, values: Floats, detail: bool = True) -> Floats:
+        return self.centred(term, values, detail).mean(axis=-1)
+
+    def group_means(self, codes: Ints) -> Floats:
+        """What each row's group adds to the link, or to each class's."""
+        return np.zeros((len(codes), *self.training.family.class_axis))
 
     def title(self, term: int) -> str:
         return self.kinds[term].replace("nonlinear", "non-linear")
@@ -99,6 +128,10 @@ class PathReading(Reading):
         """Not where a refit failed, so that the lasso's own solution stands."""
         lasso = self.state.model.at(np.array([self.lambda_]), 1.0)
         return self.blend == 0 and bool((lasso.coefs != self.at.coefs).any())
+
+    @cached_property
+    def present(self) -> Ints:
+        return np.unique(self.terms.of_column[self.at.sizes[:, 0] > 0])
 
     @cached_property
     def kinds(self) -> list[str]:
@@ -143,9 +176,42 @@ class PathReading(Reading):
             else np.zeros(0)
         )
 
-    def grid(self, term: int) -> Grid | None:
+    def breaks(self, term: int, feature: int) -> Floats:
+        found = (
+            block.shapes.breaks(k, self.linear.feature[inputs] == feature)
+            for block in self._built_in_use(term)
+            for k, inputs in enumerate(block.inputs)
+        )
+        return np.concatenate([np.zeros(0), *found])
+
+    def ties(self, feature: int) -> Floats:
+        blocks = self._built_in_use(feature)
+        found = (block.shapes.tied_values(k) for block in blocks for k in range(len(block)))
+        return np.unique(np.concatenate([np.zeros(0), *found]))
+
+    def grids(self, term: int) -> list[Grid]:
         built = self.at.basis.take(np.flatnonzero(self.terms.of_column == term)).built
-        return next((b.shapes.grids[0] for b in built if isinstance(b.shapes, Surfaces)), None)
+        return [grid for b in built if isinstance(b.shapes, Surfaces) for grid in b.shapes.grids]
+
+    def mean_baseline(self) -> tuple[Baseline, Floats]:
+        baseline, lambdas = self.state.baseline, self.state.model.lambdas
+        assert baseline is not None
+        curve = baseline.curve(Interpolation(lambdas, np.array([self.lambda_])), self.blend)
+        return baseline, curve - self.constant
+
+    @property
+    def own_smoothers(self) -> dict[int, str]:
+        """The names of the user's own that are in the model, by feature."""
+        return {
+            int(self.linear.feature[column]): block.shapes.maker_name(k)
+            for block in self.at.without_zeros().basis.built
+            if isinstance(block.shapes, CustomCurves)
+            for k, column in enumerate(block.inputs[:, 0])
+        }
+
+    def _built_in_use(self, term: int) -> tuple[Built, ...]:
+        columns = np.flatnonzero(self.terms.of_column == term)
+        return self.at.basis.take(columns[flat(self.at.coefs[columns]).any(axis=1)]).built
 
     def is_bounded(self, feature: int) -> bool:
         return bool(self.at.basis.bounded[self.linear.feature == feature].any())

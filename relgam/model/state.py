@@ -36,6 +36,12 @@ class FitState:
     def terms(self) -> Terms:
         return Terms.of(self.training.schema, self.model.basis.linear, self.catalog)
 
+    @property
+    def curved_features(self) -> Ints:
+        """Those that were offered a curve."""
+        columns = self.catalog.inputs[: self.catalog.curves, 0]
+        return np.unique(self.model.basis.linear.feature[columns])
+
     def check(self) -> None:
         training, basis = self.training, self.model.basis
         training.check()

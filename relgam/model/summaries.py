@@ -98,6 +98,14 @@ class Baseline:
         passed = self.count_passed(self.times[own], times)
         return np.where(passed > 0, own.start + passed - 1, -1)
 
+    def places_of_each(self, strata: Ints, times: Floats) -> Ints:
+        """As ``places``, for rows that each have their own stratum and time."""
+        distinct = np.unique(self.times)
+        room = len(distinct) + 1
+        keys = self.stratum * room + np.searchsorted(distinct, self.times)
+        places = np.searchsorted(keys, strata * room + self.count_passed(distinct, times)) - 1
+        return np.where(self.stratum[places] == strata, places, -1)
+
     @staticmethod
     def count_passed(events: Floats, times: Floats) -> Ints:
         """An event that is later only by rounding error has passed."""

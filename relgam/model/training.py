@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from relgam.families.base import Family
 from relgam.families.competing_risks import CompetingRisks
+from relgam.families.response import WEIGHT_TYPES
 from relgam.inputs.observations import Observations
 from relgam.inputs.schema import Schema
 from relgam.model.spreads import Spreads
@@ -23,6 +24,7 @@ class Training:
     rows: int  # of positive weight
     has_offset: bool
     mean_offset: float
+    weight_type: str | None  # None if nothing told
 
     @classmethod
     def of(cls, observations: Observations, family: Family, workers: Workers) -> "Training":
@@ -36,6 +38,7 @@ class Training:
             rows=observations.row_count,
             has_offset=observations.offset is not None,
             mean_offset=float(data.response.shares @ data.response.offset),
+            weight_type=data.response.weight_type,
         )
 
     @property
@@ -52,5 +55,6 @@ class Training:
         )
         require(not isinstance(self.family, CompetingRisks), "family")
         require(self.family.has_survival or not self.strata, "strata")
+        require(self.weight_type in (None, *WEIGHT_TYPES), "weight type")
         require(not self.family.needs_tuning, "family")
         require(0 < self.rows < 2**62, "count of rows")

@@ -14,8 +14,10 @@ from relgam.model.intervals import mean_and_interval
 from relgam.model.posterior import FIRM_FEATURE, PosteriorReading, PosteriorState
 from relgam.model.posterior_prediction import NewRows
 from relgam.model.prognosis import Hazard, Interval
+from relgam.model.reading import Reading
 from relgam.model.requests import find_term
 from relgam.results import notes, tables
+from relgam.results.shipping_methods import ShippingMethods
 from relgam.results.survival_methods import SurvivalMethods
 from relgam.results.training_fields import TrainingFields
 from relgam.runtime.arrays import Array, Floats, row_blocks
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 MOST_PRINTED = 25
 
 
-class BayesRGAMFit(TrainingFields, SurvivalMethods):
+class BayesRGAMFit(TrainingFields, SurvivalMethods, ShippingMethods):
     """The posterior of a sparse additive model; made by `bayes_rgam`.
 
     Its intervals are equal-tailed and Bayesian: they hold `level` of the posterior. In a
@@ -172,7 +174,7 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods):
         the group's effect is 0. If the fit has groups, "terms" has their effects as `group`.
         """
         prediction.check_type(self._state.training, type)
-        rows = NewRows(self._reading, xnew, newoffset, groups)
+        rows = NewRows.read(self._reading, xnew, newoffset, groups)
         return rows.terms() if type == "terms" else rows.mean(type)
 
     def predict_interval(
@@ -211,7 +213,7 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods):
             *["risk"] * family.has_survival,
         ]
         scalars.choice(type, f"type for family={family.name!r}", kinds)
-        rows = NewRows(self._reading, xnew, newoffset, groups)
+        rows = NewRows.read(self._reading, xnew, newoffset, groups)
         found = rows.interval(type, scalars.level(level), weights)
         return tables.interval_table(found, self._state.training, prediction.row_index(xnew))
 
@@ -246,7 +248,7 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods):
         groups: Any = None,
         every_draw: bool = False,
     ) -> Hazard:
-        return NewRows(self._reading, xnew, newoffset, groups).hazard(strata, every_draw)
+        return NewRows.read(self._reading, xnew, newoffset, groups).hazard(strata, every_draw)
 
     def contrasts(
         self, values: Any = None, level: float = 0.95, *, at: Any = None, reference: Any = None
@@ -284,6 +286,14 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its thinned draws and no training rows; see `load`."""
         archive.write(self._state, path)
+
+    def _readings(self, s: Any, blend: Any) -> list[Reading]:
+        if s is not None or blend is not None:
+            name = "blend" if s is None else "s"
+            raise ValueError(
+                f"{name} chooses from a path, but a fit from bayes_rgam has none; drop it"
+            )
+        return [self._reading]
 
     def _table(self) -> tables.TextTable:
         state, reading = self._state, self._reading

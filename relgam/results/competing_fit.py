@@ -15,11 +15,13 @@ from relgam.inputs.text import level_name
 from relgam.model.causes import CausesState, OneState
 from relgam.model.posterior import PosteriorState
 from relgam.model.prognosis import Interval, Prognosis
+from relgam.model.reading import Reading
 from relgam.model.state import CVState
 from relgam.model.training import Label
 from relgam.results.bayes_fit import BayesRGAMFit
 from relgam.results.cv_fit import CVRGAMFit
 from relgam.results.rgam_fit import RGAMFit
+from relgam.results.shipping_methods import ShippingMethods
 from relgam.results.survival_methods import SurvivalMethods
 from relgam.runtime.arrays import Array, Floats
 from relgam.runtime.errors import quoted, speaking_of
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class CompetingRisksFit(SurvivalMethods):
+class CompetingRisksFit(SurvivalMethods, ShippingMethods):
     """A Cox model for each cause, with the others as censored, and the chances that follow.
 
     `s` is as on each cause's own fit, or a dict from cause to that. Each method's `options` are
@@ -56,7 +58,7 @@ class CompetingRisksFit(SurvivalMethods):
 
     def __init__(self, state: CausesState) -> None:
         self._state, self._fits = state, [fit_of(own) for own in state.fits]
-        self._has_draws = bool(state.posteriors)
+        self._has_draws, self._causes = bool(state.posteriors), state.causes
         self.family: str = CompetingRisks.name
         self.causes: Array = np.array(state.causes)
         self.feature_names: list[str] = list(state.training.schema.names)
@@ -154,6 +156,9 @@ class CompetingRisksFit(SurvivalMethods):
             if np.ndim(chosen[place]):
                 raise ValueError("s must be one lambda here; pass a dict for one for each cause")
             yield fit, {} if chosen[place] is None else {"s": chosen[place]}
+
+    def _readings(self, s: Any, blend: Any) -> list[Reading]:
+        return [fit._readings(own.get("s"), blend)[0] for fit, own in self._each(s)]
 
     def _prognosis(self, xnew: Any, s: Any = None, **options: Any) -> Prognosis:
         return Prognosis([fit._hazard(xnew, **own, **options) for fit, own in self._each(s)])

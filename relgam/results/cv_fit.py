@@ -9,9 +9,11 @@ import numpy as np
 
 from relgam.inputs import scalars
 from relgam.model.prognosis import Hazard
+from relgam.model.reading import Reading
 from relgam.model.state import CVState
 from relgam.results import notes, tables
 from relgam.results.rgam_fit import RGAMFit
+from relgam.results.shipping_methods import ShippingMethods
 from relgam.results.survival_methods import SurvivalMethods
 from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.errors import counted
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 CHOSEN_LAMBDAS = ("lambda_1se", "lambda_min", "lambda.1se", "lambda.min")
 
 
-class CVRGAMFit(SurvivalMethods):
+class CVRGAMFit(SurvivalMethods, ShippingMethods):
     """A cross-validated model; made by `cv_rgam`.
 
     Its methods are those of `RGAMFit`, with `s` as "lambda_1se" (the default), "lambda_min", R's
@@ -225,6 +227,9 @@ class CVRGAMFit(SurvivalMethods):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to exactly this path, atomically and without pickle; see `load`."""
         archive.write(self._state, path)
+
+    def _readings(self, s: Any, blend: Any) -> list[Reading]:
+        return self.glmfit._readings(self._one_lambda(s), blend)
 
     def _table(self) -> tables.TextTable:
         state = self._state

@@ -23,8 +23,7 @@ class PathFields(TrainingFields):
         self.lambda_: Floats = state.model.lambdas.copy()
         self.dev_ratio: Floats = state.dev_ratio.copy()
         self.step1_nz: Ints = state.step1_nz.copy()
-        curves = state.catalog.inputs[: state.catalog.curves, 0]
-        self.init_nz: Ints = np.unique(state.model.basis.linear.feature[curves])
+        self.init_nz: Ints = state.curved_features
         self.foldid: Array = state.folds.foldid
 
     @cached_property

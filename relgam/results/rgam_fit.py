@@ -10,10 +10,12 @@ import numpy as np
 from relgam.model import contrasts, prediction
 from relgam.model.holding import Holding
 from relgam.model.prognosis import Hazard
+from relgam.model.reading import Reading
 from relgam.model.requests import coefficients_at, find_term, reading_at
 from relgam.model.state import FitState
 from relgam.results import notes, tables
 from relgam.results.path_fields import PathFields
+from relgam.results.shipping_methods import ShippingMethods
 from relgam.results.survival_methods import SurvivalMethods
 from relgam.runtime.arrays import Array, Floats
 from relgam.storage import archive
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class RGAMFit(PathFields, SurvivalMethods):
+class RGAMFit(PathFields, SurvivalMethods, ShippingMethods):
     """A reluctant generalized additive model along its path of lambdas; made by `rgam`.
 
     Wherever a method takes `s`, a value between two lambdas interpolates the coefficients
@@ -280,6 +282,9 @@ class RGAMFit(PathFields, SurvivalMethods):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to exactly this path, atomically and without pickle; see `load`."""
         archive.write(self._state, path)
+
+    def _readings(self, s: Any, blend: Any) -> list[Reading]:
+        return [reading_at(self._state, None, s, blend)]
 
     def _table(self) -> tables.TextTable:
         heading = notes.path_heading("RGAMFit", self._state)

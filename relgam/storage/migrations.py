@@ -103,7 +103,9 @@ def _from_2(state: Node, kind: str, arrays: Arrays) -> None:
     if kind == "estimator":
         state["causes"] = None
         state = state["fit"] or state["cv_fit"]
-    _schema_from_2(state.get("fit", state)["training"]["schema"], arrays)
+    training = state.get("fit", state)["training"]
+    training["weight_type"] = None
+    _schema_from_2(training["schema"], arrays)
     if kind == "bayes_rgam":
         state["stand_ins"] = arrays.add(np.zeros((0, 2), np.int64))
         state["convergence"].pop("worst")

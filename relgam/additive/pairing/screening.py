@@ -48,10 +48,11 @@ class Screen:
     ) -> list[tuple[int, int]]:
         """``scores`` and their variances ``noise`` are the rows', for a prior variance of 1."""
         total, wanted = len(self.features), count + len(passed_over)
-        width = int(np.clip(FUNCTIONS_AFFORDED // total, 1, MOST_FUNCTIONS))
+        depth = self.functions.shape[2]
+        width = int(np.clip(FUNCTIONS_AFFORDED // total, 1, depth))
         size, leaders = BLOCK_FUNCTIONS // width, slice(0, min(LEADERS, total))
         others = [slice(s.start + LEADERS, s.stop + LEADERS) for s in spans(total - LEADERS, size)]
-        tasks = [(leaders, right, MOST_FUNCTIONS) for right in (leaders, *others)]
+        tasks = [(leaders, right, depth) for right in (leaders, *others)]
         tasks += [(left, right, width) for k, left in enumerate(others) for right in others[k:]]
         single = scores.astype(np.float32), np.sqrt(noise).astype(np.float32)
 

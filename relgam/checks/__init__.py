@@ -1,0 +1,1 @@
+"""Residuals, and the checks of a fit against some rows. ``inspection.py`` runs them all."""

@@ -1,0 +1,153 @@
+"""One term of a model, in SQL."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from relgam.features.ties import CYCLE_DIGITS, tie_reach
+from relgam.features.waves import MOST_HARMONICS
+from relgam.model.reading import Reading
+from relgam.runtime.arrays import Floats, Ints, flat
+from relgam.sql import polynomials
+from relgam.sql.cells import Cells, LevelCells, NumberCells, cells_of
+from relgam.sql.columns import Columns
+from relgam.sql.dialects import Dialect, choices, number, total
+
+CUBIC_POINTS, LINE_POINTS = 5, 3  # each with one to spare
+
+
+class TermWriter:
+    """``contrast`` weighs the classes' links, or is 1 for a single link."""
+
+    def __init__(
+        self, reading: Reading, term: int, contrast: Floats, dialect: Dialect, columns: Columns
+    ) -> None:
+        self._reading, self._term, self._contrast = reading, term, contrast
+        self._dialect, self._columns = dialect, columns
+
+    def parts(self) -> list[str]:
+        """They add up to the term."""
+        features = self._reading.features(self._term)
+        cells = [cells_of(self._reading, self._term, feature) for feature in features]
+        if len(features) == 2:
+            return [self._surface(features, cells)]
+        [feature], [own] = features, cells
+        if isinstance(own, LevelCells):
+            return [self._choose(feature, own, list(map(number, self._at(own.probes(1)))))]
+        smooth = self._waves(feature, own) if own.cycle else self._curve(feature, own)
+        return [smooth, *self._detail(feature, own)]
+
+    def _at(self, values: Floats, detail: bool = False) -> Floats:
+        rows = values.reshape(-1, len(self._reading.features(self._term)))
+        return self._reading.mean(self._term, rows, detail).reshape(len(rows), -1) @ self._contrast
+
+    def _size(self, heights: Floats) -> float:
+        return float(max(np.abs(heights).max(), self._reading.importances[self._term]))
+
+    def _curve(self, feature: int, cells: NumberCells) -> str:
+        places = cells.probes(CUBIC_POINTS)
+        heights = self._at(places).reshape(places.shape)
+        coefs = polynomials.through(
+            (places - cells.origin) / cells.unit, heights, self._size(heights)
+        )
+        starts = _starts_of_runs(coefs)
+        step = self._step(feature, cells)
+        pieces = [
+            _horner(list(map(number, np.trim_zeros(own, "b"))), step) for own in coefs[starts]
+        ]
+        return self._choose(feature, _with_starts(cells, starts), pieces)
+
+    def _waves(self, feature: int, cells: NumberCells) -> str:
+        assert cells.cycle
+        start, period, count = cells.cycle.start, cells.cycle.period, 2 * MOST_HARMONICS + 3
+        heights = self._at(np.append(start + period * np.arange(count) / count, np.nan))
+        sizes, phases = polynomials.waves_through(heights[:-1], self._size(heights))
+        past = f"({self._columns.number(feature).value} - {number(start)})"
+        waves = [number(sizes[0] * np.cos(phases[0]))]
+        for k in np.flatnonzero(sizes[1:]) + 1:
+            angle = f"{number(2 * np.pi * k / period)} * {past} + {number(phases[k])}"
+            waves.append(f"{number(sizes[k])} * COS({angle})")
+        return self._choose(
+            feature, replace(cells, ends=np.zeros(0)), [total(waves), number(heights[-1])]
+        )
+
+    def _detail(self, feature: int, cells: NumberCells) -> list[str]:
+        """Each tied value has a narrow cell, with 0 between them."""
+        ties = self._reading.ties(feature)
+        if not len(ties):
+            return []
+        values, reach = ties * cells.unit + cells.origin, tie_reach(ties) * cells.unit
+        if cells.cycle:
+            reach = max(reach, 0.5 * 10**-CYCLE_DIGITS * cells.cycle.period)
+        reach = max(reach, 2 * np.spacing(np.abs(values).max()))
+        effects = np.zeros(2 * len(ties) + 2)
+        effects[1:-1:2] = self._at(values, detail=True) - self._at(values)
+        ends = (values[:, None] + [-reach, reach]).ravel()
+        return [self._choose(feature, replace(cells, ends=ends), list(map(number, effects)))]
+
+    def _surface(self, features: Sequence[int], cells: Sequence[Cells]) -> str:
+        """Within each pair of cells it is bilinear, so four tables hold it."""
+        first, second = (own.probes(LINE_POINTS) for own in cells)
+        values = np.stack(np.broadcast_arrays(first[:, :, None, None], second), axis=-1)
+        coefs = self._at(values).reshape(values.shape[:-1])
+        size, places, steps = self._size(coefs), [], []
+        for feature, own, probes in zip(features, cells, (first, second), strict=True):
+            if isinstance(own, NumberCells):
+                size = max(size, np.abs(coefs).max())  # slopes can be far larger than heights
+                coefs = polynomials.through((probes - own.origin) / own.unit, coefs, size)
+                starts = _starts_of_runs(coefs)
+                own, codes = _with_starts(own, starts), np.arange(len(starts))
+                is_gap = self._columns.number(feature).is_gap
+                steps.append(f"CASE WHEN {is_gap} THEN 0 ELSE {self._step(feature, own)} END")
+            else:
+                _, starts, codes = np.unique(coefs, return_index=True, return_inverse=True, axis=0)
+                steps.append("")
+            places.append(f"({self._choose(feature, own, list(map(str, codes.ravel())))})")
+            coefs = coefs[starts].transpose(2, 3, 0, 1)
+
+        def entry(table: Floats) -> str:
+            return self._dialect.entry(table, *places) if np.ptp(table) else number(table[0, 0])
+
+        down, across = (
+            1 + int(coefs.take([-1], axis).any() and coefs.shape[axis] > 1) for axis in (1, 3)
+        )
+        rows = ([entry(coefs[:, i, :, j]) for j in range(across)] for i in range(down))
+        return _horner([_horner(row, steps[1]) for row in rows], steps[0])
+
+    def _place(self, feature: int, cells: NumberCells) -> str:
+        value = self._columns.number(feature).value
+        if cells.cycle is None:
+            return value
+        start, period = number(cells.cycle.start), number(cells.cycle.period)
+        return f"({value} - {period} * FLOOR(({value} - {start}) / {period}))"
+
+    def _step(self, feature: int, cells: NumberCells) -> str:
+        """What the polynomials are in."""
+        return f"(({self._place(feature, cells)} - {number(cells.origin)}) / {number(cells.unit)})"
+
+    def _choose(self, feature: int, cells: Cells, outcomes: Sequence[str]) -> str:
+        """The outcome of a row's cell."""
+        if isinstance(cells, LevelCells):
+            return self._columns.labels(feature).choose(outcomes)
+        at_gap = f"WHEN {self._columns.number(feature).is_gap} THEN {outcomes[-1]}"
+        others = choices(self._place(feature, cells), cells.ends.tolist(), outcomes[:-1])
+        return f"CASE {at_gap} {others} END"
+
+
+def _horner(coefs: Sequence[str], step: str) -> str:
+    if len(coefs) <= 1:
+        return coefs[0] if coefs else number(0)
+    return f"({coefs[0]} + {step} * {_horner(coefs[1:], step)})"
+
+
+def _starts_of_runs(coefs: Floats) -> Ints:
+    """The cells whose polynomials differ from the last one's, and the gaps'."""
+    noise = np.zeros_like(coefs[:1])
+    noise[:, 0] = polynomials.ROUNDING * np.abs(coefs[:, 0]).max()
+    differs = np.abs(np.diff(coefs, axis=0)) > polynomials.ROUNDING * np.abs(coefs[1:]) + noise
+    return np.flatnonzero([True, *np.any(flat(differs[:-1]), axis=1), True])
+
+
+def _with_starts(cells: NumberCells, starts: Ints) -> NumberCells:
+    return replace(cells, ends=cells.ends[starts[1:-1] - 1])
