@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from databases import SQLite
 from support import outcome, total_of_terms
 from write_saved import fits_of
 
@@ -211,12 +212,50 @@ def check_case(seed, folder):
             assert "; " in str(error), "a refusal gives a cause and then a remedy"
             assert "the lasso" not in str(error), "the core was handed something unsound"
             return "refused"
+        _check_checks(result, arguments)
         if isinstance(result, relgam.CompetingRisksFit):
             _check_causes(result, arguments)
             result = result.cause(result.causes[-1])
         check(result, arguments, Path(folder, f"{seed}.rgam"))
+        _check_sql(result, arguments)
     assert pickle.dumps(arguments) == before
     return "fitted"
+
+
+def _check_checks(result, arguments):
+    given = {
+        name: arguments[name]
+        for name in ("x", "y", "weights", "offset", "strata")
+        if name in arguments
+    }
+    if isinstance(fits_of(result)[1], relgam.BayesRGAMFit):
+        given["groups"] = arguments.get("groups")
+    for kind in ("response", "deviance", "quantile"):
+        residuals = result.residuals(**given, type=kind)
+        assert np.isfinite(residuals).sum() >= fits_of(result)[1]._state.training.rows / 9
+        assert not np.isinf(residuals).any()
+    try:
+        table = result.check(**given)
+    except ValueError as error:
+        assert "too few to check" in str(error)
+    else:
+        assert np.isfinite(table.value).all()
+        assert "nan" not in str(table)
+
+
+def _check_sql(result, arguments):
+    x, fit = pd.DataFrame(arguments["x"]), getattr(result, "glmfit", result)
+    if fit.p > 16:
+        return
+    offset = 0 if "offset" in arguments else None
+    at = {"s": fit.lambda_[-1]} if isinstance(fit, relgam.RGAMFit) else {}
+    terms = fit.predict(arguments["x"], type="terms", newoffset=offset, **at)
+    label = fit.classes[-1] if fit.family == "multinomial" else None
+    terms = (terms if label is None else terms[label]).to_numpy()
+    found = SQLite().scores(
+        x.set_axis(fit.feature_names, axis=1), fit, outcome=label, offset=offset
+    )
+    assert np.abs(found - terms.sum(axis=1)).max() <= 1e-6 * np.abs(terms).max() + 1e-12
 
 
 def _check_causes(fit, arguments):

@@ -13,6 +13,7 @@ from relgam.runtime.arrays import Bools, Floats, Ints, row_blocks
 from relgam.runtime.errors import listing, plural
 
 LEAST_PULL = 2.0  # standard errors
+POOR_FIT = 3.0  # sds of the noise
 FAR_OUT = 6.0  # sds of a column
 
 
@@ -30,12 +31,18 @@ class Influence(NamedTuple):
         each = np.array([_pulls_and_misses(subject, link) for link in range(len(subject.freed))])
         spread = subject.freed[0].spread
         rare = -ndtri(FALSE_ALARMS / (2 * max(spread.repeats.sum(), 1) * len(each)))
-        is_undue = ((each[:, 0] > LEAST_PULL) & (each[:, 1] > rare)).any(axis=0)
-        return cls(np.flatnonzero(spread.is_last), each[:, 0].max(axis=0), is_undue)
+        pulls, misses, as_fitted = each.transpose(1, 0, 2)
+        # A refit can bend so far towards a wild row that it no longer misses it by much.
+        is_wild = (misses > rare) | (misses > POOR_FIT) & (as_fitted > rare)
+        is_undue = (is_wild & (pulls > LEAST_PULL)).any(axis=0)
+        return cls(np.flatnonzero(spread.is_last), pulls.max(axis=0), is_undue)
 
 
-def _pulls_and_misses(subject: Subject, link: int) -> tuple[Floats, Floats]:
-    """As if each were left out in turn. A miss is a deviance residual over its sd."""
+def _pulls_and_misses(subject: Subject, link: int) -> tuple[Floats, ...]:
+    """As if each were left out in turn. A miss is a deviance residual over its sd.
+
+    The last array has the misses of the fit as it stands, with the row in.
+    """
     scores, columns, covariance = (
         subject.freed[link],
         subject.refit.columns,
@@ -47,9 +54,13 @@ def _pulls_and_misses(subject: Subject, link: int) -> tuple[Floats, Floats]:
     variances = variances[spread.is_last].clip(0)
     left = np.maximum(1 - variances * spread.information / scores.dispersion, 1e-12)
     gradient = by_observation(scores.gradient, spread.is_last) / spread.repeats
-    each = deviances(scores.family, scores.response, scores.eta[None], scores.counts)
-    misses = np.sqrt(each / (spread.repeats * scores.dispersion * left))
-    return np.abs(gradient) * np.sqrt(variances) / left, misses
+    freed, fitted = (
+        deviances(own.family, own.response, own.eta[None], own.counts) / spread.repeats
+        for own in (scores, subject.fitted[link])
+    )
+    noise = max(scores.dispersion, subject.fitted[link].estimate * scores.family.is_quadratic)
+    pulls = np.abs(gradient) * np.sqrt(variances) / left
+    return pulls, np.sqrt(freed / (scores.dispersion * left)), np.sqrt(fitted / noise)
 
 
 def check_influence(subject: Subject) -> list[Finding]:

@@ -108,8 +108,9 @@ def _calibration(subject: Subject, panel: Axes) -> None:
         handles.append(_points(panel, expected / rows, seen / rows, variances**0.5 / rows, link))
     ends = panel.get_xlim()
     panel.plot(ends, ends, **REFERENCE)
+    panel.locator_params(nbins=5)
     what = "events" if family.has_survival else "share" if family.has_classes else "mean"
-    panel.set(xlabel=f"Predicted {what}, by tenths of the rows", ylabel=f"Observed {what}")
+    panel.set(xlabel=f"Predicted {what}, in tenths", ylabel=f"Observed {what}")
     if classes := subject.training.link_labels:
         canvas.legend(panel, handles, canvas.shortened(list(map(str, classes)), 16))
 
@@ -143,6 +144,7 @@ def _noise(subject: Subject, residuals: Floats, panel: Axes) -> None:
         ends = means + side * np.sqrt(np.maximum(squares - means**2, 0))
         panel.plot(places, ends, color="black", linewidth=1.2)
     panel.axhline(0, **REFERENCE)
+    panel.locator_params(nbins=5)
     panel.set(xlabel=f"Predicted {subject.family.link_label}", ylabel="Quantile residual, ± 2 sd")
 
 
@@ -154,6 +156,7 @@ def _shape(subject: Subject, finding: Finding, panel: Axes) -> None:
     rows, places, gradient, information = _grouped(sums, 2 * GROUPS)
     _points(panel, places / rows, gradient / information, information**-0.5)
     panel.axhline(0, **REFERENCE)
+    panel.locator_params(nbins=5)
     panel.set_xlabel(_label(subject, (j,)), **canvas.LITERAL)
     what = f"Missed {subject.family.link_label}{subject.for_class(finding.link)}"
     panel.set_ylabel(canvas.shortened([what])[0], **canvas.LITERAL)
@@ -171,7 +174,7 @@ def _pair(subject: Subject, finding: Finding, panel: Axes) -> None:
     z = (gradient / np.sqrt(variances)).reshape(len(rows), len(columns))
     top = max(np.nanmax(np.abs(z)), 4.0)
     picture = panel.imshow(z, cmap="RdBu_r", vmin=-top, vmax=top, origin="lower", aspect="auto")
-    panel.figure.colorbar(picture, ax=panel, label="Mean residual, in standard errors")
+    panel.figure.colorbar(picture, ax=panel, label="Residual, in standard errors")
     text = {"fontsize": "small", **canvas.LITERAL}
     panel.set_xticks(range(len(columns)), columns, rotation=30, ha="right", **text)
     panel.set_yticks(range(len(rows)), rows, **text)
@@ -239,4 +242,4 @@ def _influence(subject: Subject, panel: Axes) -> None:
     if found.pulls.max() > 20 * LEAST_PULL:
         panel.set_yscale("symlog", linthresh=LEAST_PULL)
     panel.set_ylim(bottom=0)
-    panel.set(xlabel="Row", ylabel="Pull on its own fit, in standard errors")
+    panel.set(xlabel="Row", ylabel="Pull, in standard errors")
