@@ -43,8 +43,9 @@ def test_the_hazards_statistic_is_that_of_cox_zph(name):
     else:
         fit, rows = unpenalised(name)
     table = fit.check(**rows).query("check == 'proportional hazards'").sort_values("feature")
-    # R counts weights as rows, in all but the transform of time; ours are scaled to a mean of 1.
-    assert_allclose(table.value, CHECKS[name]["zph"], rtol=1e-3, atol=1e-4)
+    # R counts even fractional weights as rows, so its statistic grows with their unit.
+    unit = 1 if rows.get("weights") is None else np.mean(rows["weights"])
+    assert_allclose(unit * table.value, CHECKS[name]["zph"], rtol=1e-3, atol=1e-4)
 
 
 @pytest.mark.parametrize("family", relgam.families.FAMILIES)
@@ -65,12 +66,13 @@ def test_rows_far_from_average_are_not_drift():
 
 @pytest.mark.parametrize(("size", "is_flagged"), [(0.04, False), (0.2, True)])
 def test_a_departure_must_be_large_enough_to_matter(size, is_flagged):
-    rng, x = normal(100_000, 3)
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-(3**0.5), 3**0.5, (100_000, 3))
     y = x[:, 0] + size * (x[:, 1] ** 2 + x[:, 1] * x[:, 2]) + rng.normal(size=len(x))
     fit = relgam.rgam(x[:20_000], y[:20_000], gamma=0, lambda_=[0], **QUICK)
     table = fit.check(x, y).set_index(["check", "feature"])
     assert table.flagged["shape", "x1"] == table.flagged["pair", "x1:x2"] == is_flagged
-    assert table.value["shape", "x1"] == pytest.approx(size * 2**0.5, rel=0.15)
+    assert table.value["shape", "x1"] == pytest.approx(size * 0.8**0.5, rel=0.15)
     assert table.value["pair", "x1:x2"] == pytest.approx(size, rel=0.15)
 
 
@@ -87,7 +89,7 @@ def test_taking_the_advice_clears_the_flag():
     noise, mean = rng.normal(size=1500), np.exp(1 + x[:, 0] / 2)
     for y, wrong, check, right in (
         (np.sin(5 * x[:, 0]) + noise, {}, ("shape", "x0"), {"nl_maker": "auto"}),
-        (x[:, 1] ** 2 + noise, {"shapes": {1: "linear"}}, ("shape", "x1"), {"shapes": None}),
+        (np.cos(x[:, 1]) + noise, {"shapes": {1: "linear"}}, ("shape", "x1"), {"shapes": None}),
         (x[:, 0] + x[:, 1] * x[:, 2] / 2 + noise, {}, ("pair", "x1:x2"), {"pairs": "auto"}),
         (rng.gamma(10, mean / 10), {}, ("variance", None), {"family": "gamma"}),
         (
@@ -241,7 +243,7 @@ def test_the_table_prints_its_flags_in_words_and_names_stay_text():
     assert list(table) == ["check", "feature", "value", "flagged", "advice"]
     assert "- shape: The model misses a curve in '<b>$a_^$'" in str(table)
     assert "<b>" not in table._repr_html_()
-    assert "flagged" in str(table.head())
+    assert type(table.head()) is pd.DataFrame
     axes = fit.plot_check(x, y)
     axes[0].figure.canvas.draw()
     assert {"Shape (flagged)": "<b>$a_^$"}.items() <= {

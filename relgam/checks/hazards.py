@@ -60,8 +60,12 @@ def check_hazards(subject: Subject) -> list[Finding]:
 
 
 def share_failed(subject: Subject) -> Floats:
-    """Just before each of the risk sets' times, by Kaplan and Meier over all strata."""
-    response, weights = subject.response, subject.counts[None]
+    """Just before each of the risk sets' times, by Kaplan and Meier over all strata.
+
+    As in cox.zph it has no weights, but repeated rows count.
+    """
+    response = subject.response
+    weights = subject.counts[None] if response.repeats_rows else np.ones((1, len(response.y)))
     assert response.time is not None
     pooled = RiskSets(response.time, response.y, response.start, None)
     lost = pooled.by_time(weights[:, pooled.event_rows])[0] / pooled.at_risk(weights)[0]

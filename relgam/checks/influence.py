@@ -14,6 +14,7 @@ from relgam.runtime.errors import listing, plural
 
 LEAST_PULL = 2.0  # standard errors
 POOR_FIT = 3.0  # sds of the noise
+OVERWHELMING = 10.0  # standard errors
 FAR_OUT = 6.0  # sds of a column
 
 
@@ -33,7 +34,8 @@ class Influence(NamedTuple):
         rare = -ndtri(FALSE_ALARMS / (2 * max(spread.repeats.sum(), 1) * len(each)))
         pulls, misses, as_fitted = each.transpose(1, 0, 2)
         # A refit can bend so far towards a wild row that it no longer misses it by much.
-        is_wild = (misses > rare) | (misses > POOR_FIT) & (as_fitted > rare)
+        is_bent_to = (misses > POOR_FIT) & ((as_fitted > rare) | (pulls > OVERWHELMING))
+        is_wild = (misses > rare) | is_bent_to
         is_undue = (is_wild & (pulls > LEAST_PULL)).any(axis=0)
         return cls(np.flatnonzero(spread.is_last), pulls.max(axis=0), is_undue)
 

@@ -94,7 +94,8 @@ def quantile_residuals(
     from scipy.special import ndtri
 
     below, at, above = _chances(reading, response, eta)
-    share = rng.random(len(below))
+    # A seed's own stream may be the very one that simulated these rows.
+    share = np.random.default_rng(rng.integers(2**63, size=2)).random(len(below))
     below, above = below + share * at, above + (1 - share) * at
     return np.where(below < above, 1, -1) * ndtri(np.minimum(below, above).clip(TINY, 0.5))
 

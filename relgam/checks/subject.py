@@ -56,7 +56,7 @@ class Subject:
     @property
     def own_noise(self) -> float:
         """The factor on a variance for the noise in the fit itself, should these rows be new."""
-        return 1 + len(np.unique(self.rows.places)) / self.training.rows
+        return 1 + self.response.size / self.training.size
 
     def covariance(self, link: int) -> Floats:
         """Of the refit's coefficients. For Cox it leaves out what ties the rows together."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from relgam.inputs.columns import Labels, dates_refused, is_number
 from relgam.runtime.arrays import Ints
-from relgam.runtime.errors import quoted
+from relgam.runtime.errors import quoted, warn
 
 DIGITS = r"(?:\d[\d.,'’\s]*|[.,]\d+)(?:e[-+]?\d+)?"
 NUMBER = re.compile(rf"""['"=(<>≤≥~\s]*[-+−–]?[$€£¥₹]?\s*[-−]?{DIGITS}\s*[-%‰$€£¥₹)'"\s]*""", re.I)
@@ -44,6 +44,7 @@ PLACEHOLDERS = {
 }
 # Terminal colour codes, HTML tags, spaces and invisible characters.
 DECORATION = re.compile(r"\x1b\[[\d;]*m|</?[a-zA-Z]+/?>|[\s\x00-\x1f\u200b-\u200f\ufeff]")
+UNDECODED = re.compile("[\ufffd\udc80-\udcff]")
 NEARLY_ALL = 0.75
 FEWEST_IDS = 5
 FEWEST_SPARSE_IDS = 20  # in a column with many gaps, a few distinct values are no id
@@ -86,6 +87,11 @@ def read_levels(column: Labels, rows: Ints, what: str) -> tuple[str, ...]:
         raise ValueError(
             f"{what} has {len(counts):,} distinct values in {present:,} rows, such as "
             f"{next(iter(counts))!r}, so it looks like an id; drop it, or group its values"
+        )
+    if damaged := [value for value in counts if UNDECODED.search(value)]:
+        warn(
+            f"{what} has {quoted(damaged, 3)} among its levels, with a byte that could not be "
+            "decoded; mend it, or read the file with the right encoding="
         )
     if column.declared:
         return tuple(counts)

@@ -22,6 +22,7 @@ class Training:
     classes: tuple[Label, ...]
     strata: tuple[str, ...]
     rows: int  # of positive weight
+    size: float  # the observations that they stand for
     has_offset: bool
     mean_offset: float
     weight_type: str | None  # None if nothing told
@@ -36,6 +37,7 @@ class Training:
             classes=observations.classes,
             strata=observations.strata,
             rows=observations.row_count,
+            size=data.response.size,
             has_offset=observations.offset is not None,
             mean_offset=float(data.response.shares @ data.response.offset),
             weight_type=data.response.weight_type,
@@ -58,3 +60,4 @@ class Training:
         require(self.weight_type in (None, *WEIGHT_TYPES), "weight type")
         require(not self.family.needs_tuning, "family")
         require(0 < self.rows < 2**62, "count of rows")
+        require(0 < self.size < float("inf"), "count of observations")

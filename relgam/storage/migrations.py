@@ -104,7 +104,7 @@ def _from_2(state: Node, kind: str, arrays: Arrays) -> None:
         state["causes"] = None
         state = state["fit"] or state["cv_fit"]
     training = state.get("fit", state)["training"]
-    training["weight_type"] = None
+    training["weight_type"], training["size"] = None, float(training["rows"])
     _schema_from_2(training["schema"], arrays)
     if kind == "bayes_rgam":
         state["stand_ins"] = arrays.add(np.zeros((0, 2), np.int64))
