@@ -66,7 +66,7 @@ class Postgres(Database):
             pytest.skip(f"there is no PostgreSQL server; set {SERVER} to one, as .ci/run does")
         import psycopg
 
-        return psycopg.connect(os.environ[SERVER], options="-c jit=off")
+        return psycopg.connect(os.environ[SERVER])
 
     def _insert(self, connection, rows):
         with connection.cursor().copy("COPY t FROM STDIN") as copy:

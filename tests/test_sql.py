@@ -14,7 +14,8 @@ from sklearn.tree import DecisionTreeRegressor
 from support import make_table, outcome
 
 import relgam
-from relgam.sql.dialects import DIALECTS, choices, number, total
+from relgam.sql.dialects import DIALECTS
+from relgam.sql.expressions import Ranges, total
 
 pytestmark = pytest.mark.filterwarnings("ignore::relgam.RGAMWarning")
 NAMES = ['a "b"; --', "select", "größe %s ? `x` :p $1", "it's\nnew {}"]
@@ -178,16 +179,13 @@ def test_offsets_groups_and_rows_that_predict_would_refuse(database):
 
 
 def test_the_deepest_expressions_are_within_the_limits(database):
-    """Thousands of terms, one of which has an effect at each of 5,000 tied values."""
-    ends = np.arange(10_000.0)
-    outcomes = [number(k) for k in range(10_001)]
-    place = "(x - 1e5 * FLOOR((x - 0e0) / 1e5))"
-    deepest = f"CASE WHEN x IS NULL THEN 0e0 {choices(place, ends, outcomes)} END"
-    link = DIALECTS[database.dialect].held(total([*["x"] * 4095, deepest]), 1e9)
-    sql = f"CAST(1 / (1e0 + ABS({link})) AS DOUBLE PRECISION)"
-    assert_allclose(
-        database.evaluate(pd.DataFrame({"x": [9999.5]}), sql), 1 / (1 + 4095 * 9999.5 + 10_000)
-    )
+    """Thousands of terms, one with as deep a CASE as 5,000 tied values need."""
+    dialect, place = DIALECTS[database.dialect], "(x - 1e5 * FLOOR((x - 0e0) / 1e5))"
+    ranges = Ranges(place, "x IS NULL", list(range(4100)))
+    deepest = dialect.piecewise(ranges, np.arange(4102.0)[:, None], "x")
+    sql = f"1 / (1e0 + ABS({dialect.held(total([*['x'] * 4095, deepest]), 1e9)}))"
+    found = database.evaluate(pd.DataFrame({"x": [9999.5]}), sql)
+    assert_allclose(found, 1 / (1 + 4095 * 9999.5 + 4100))
 
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}")

@@ -38,7 +38,7 @@ class NumberColumn:
 @dataclass(frozen=True)
 class LabelColumn:
     dialect: Dialect
-    label: str
+    name: str
     codes: dict[str, int]  # by spelling; the gaps' is the count of levels
 
     @classmethod
@@ -54,18 +54,18 @@ class LabelColumn:
                 codes.setdefault(spelling, code)
         codes = dict.fromkeys(GAP_SPELLINGS, len(levels)) | codes
         kept = {text: code for text, code in codes.items() if dialect.can_hold(text)}
-        return cls(dialect, dialect.as_label(name), kept)
+        return cls(dialect, name, kept)
 
     @property
     def is_gap(self) -> str:
         gaps = (text for text in GAP_SPELLINGS if self.codes[text] == self.codes[""])
-        return f"{self.label} IN ({', '.join(map(self.dialect.text, gaps))})"
+        return f"{self.dialect.as_label(self.name)} IN ({', '.join(map(self.dialect.text, gaps))})"
 
     def choose(self, outcomes: Sequence[str]) -> str:
         """From one for each level, then the gaps', and then any other label's."""
         otherwise = outcomes[int(UNSEEN)]
         own = {t: outcomes[code] for t, code in self.codes.items() if outcomes[code] != otherwise}
-        return self.dialect.match(self.label, own, otherwise) if own else otherwise
+        return self.dialect.match(self.name, own, otherwise) if own else otherwise
 
 
 def _spellings(level: str) -> Iterator[str]:

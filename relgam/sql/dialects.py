@@ -1,43 +1,16 @@
 """How each database spells names, text, numbers and look-ups. All quoting is done here."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
 import numpy as np
 
 from relgam.runtime.arrays import Floats
+from relgam.sql.expressions import MOST_CHOICES, Ranges, horner, in_branches, number, total
 
 SPACES = " \t\n\r\xa0"
-# Databases limit an expression's depth, so long sums and choices are written as bushy trees.
-MOST_ADDED, MOST_CHOICES = 16, 4
-
-
-def number(value: float) -> str:
-    """With an exponent, or DuckDB would take it for a decimal."""
-    text = repr(float(value) + 0.0).removesuffix(".0")
-    return text if "e" in text else f"{text}e0"
-
-
-def total(parts: Sequence[str], separator: str = " + ") -> str:
-    if len(parts) <= MOST_ADDED:
-        return f"({separator.join(parts)})"
-    starts = range(0, len(parts), MOST_ADDED)
-    return total([total(parts[k : k + MOST_ADDED], separator) for k in starts], separator)
-
-
-def choices(value: str, ends: Sequence[float], outcomes: Sequence[str]) -> str:
-    """The inside of a CASE that gives the outcome of the first end that the value does not pass."""
-    size = -(-len(outcomes) // MOST_CHOICES)
-    branches = []
-    for first in range(0, len(outcomes), size):
-        stop = min(first + size, len(outcomes))
-        outcome = outcomes[first]
-        if stop - first > 1:
-            outcome = f"CASE {choices(value, ends[first : stop - 1], outcomes[first:stop])} END"
-        test = "ELSE" if stop == len(outcomes) else f"WHEN {value} <= {number(ends[stop - 1])} THEN"
-        branches.append(f"{test} {outcome}")
-    return " ".join(branches)
+LONGEST_STEP = 1e50  # its cube is still finite, times a coefficient
 
 
 def _quoted(text: str, mark: str) -> str:
@@ -53,6 +26,7 @@ class Dialect(ABC):
     least: ClassVar[str] = "LEAST"
     greatest: ClassVar[str] = "GREATEST"
     character: ClassVar[str] = "CHR"
+    infinity: ClassVar[str] = "CAST('Infinity' AS DOUBLE PRECISION)"
 
     def name(self, name: str) -> str:
         return _quoted(name, '"')
@@ -85,9 +59,27 @@ class Dialect(ABC):
     def held(self, value: str, bound: float) -> str:
         return f"{self.least}({self.greatest}({value}, {number(-bound)}), {number(bound)})"
 
-    def match(self, label: str, outcomes: Mapping[str, str], otherwise: str) -> str:
+    def match(self, column: str, outcomes: Mapping[str, str], otherwise: str) -> str:
         cases = (f"WHEN {self.text(text)} THEN {outcome}" for text, outcome in outcomes.items())
-        return f"CASE {label} {' '.join(cases)} ELSE {otherwise} END"
+        return f"CASE {self.as_label(column)} {' '.join(cases)} ELSE {otherwise} END"
+
+    def place(self, ranges: Ranges) -> str:
+        """The number of a row's range, from 0."""
+        return ranges.choose([str(k) for k in range(len(ranges.ends) + 2)])
+
+    def piecewise(self, ranges: Ranges, coefs: Floats, step: str) -> str:
+        """A polynomial in ``step`` for each range, with a row of ``coefs``."""
+        if len(coefs) <= MOST_CHOICES:
+            return in_branches(ranges, coefs, step)
+        count = 1 + int(np.flatnonzero(coefs.any(axis=0)).max(initial=0))
+        return self._long_piecewise(ranges, coefs[:, :count], step)
+
+    def _long_piecewise(self, ranges: Ranges, coefs: Floats, step: str) -> str:
+        return in_branches(ranges, coefs, step)
+
+    def finite(self, step: str, ranges: Ranges) -> str:
+        """So that a coefficient of 0 cancels it."""
+        return f"(CASE WHEN {ranges.is_gap} THEN 0 ELSE {self.held(step, LONGEST_STEP)} END)"
 
     @abstractmethod
     def entry(self, table: Floats, row: str, column: str) -> str:
@@ -97,10 +89,20 @@ class Dialect(ABC):
 class DuckDB(Dialect):
     double = "DOUBLE"
 
-    def match(self, label: str, outcomes: Mapping[str, str], otherwise: str) -> str:
-        """Its CASE would work the label out again for each level."""
-        place = f"LIST_POSITION([{', '.join(map(self.text, outcomes))}], {label})"
-        return f"[{', '.join([otherwise, *outcomes.values()])}][COALESCE({place}, 0) + 1]"
+    def match(self, column: str, outcomes: Mapping[str, str], otherwise: str) -> str:
+        """Its CASE would read the label again for each level. Trimming is slow, so it is last."""
+        labels = f"[{', '.join(map(self.text, outcomes))}]"
+        forms = (f"CAST({column} AS TEXT)", self.as_label(column))
+        places = ", ".join(f"LIST_POSITION({labels}, {form})" for form in forms)
+        return f"[{', '.join([otherwise, *outcomes.values()])}][COALESCE({places}, 0) + 1]"
+
+    def _long_piecewise(self, ranges: Ranges, coefs: Floats, step: str) -> str:
+        """It plans and runs each branch of a CASE slowly, so the branches only name a row."""
+        step = self.finite(step, ranges)
+        powers = ", ".join(" * ".join([step] * k) or number(1) for k in range(coefs.shape[1]))
+        rows = ",".join(f"[{_listed(own)}]" for own in coefs)
+        row = f"LIST_EXTRACT(CAST('[{rows}]' AS DOUBLE[][]), {self.place(ranges)} + 1)"
+        return f"LIST_INNER_PRODUCT({row}, [{powers}])"
 
     def entry(self, table: Floats, row: str, column: str) -> str:
         values = f"CAST('[{_listed(table.ravel())}]' AS DOUBLE[])"
@@ -108,6 +110,8 @@ class DuckDB(Dialect):
 
 
 class Postgres(Dialect):
+    """It compiles a costly query, and would take minutes over long CASEs. So tables are arrays."""
+
     double = "DOUBLE PRECISION"
 
     def identity(self, name: str) -> bytes:
@@ -125,13 +129,30 @@ class Postgres(Dialect):
         spaces = "([[:space:]]|\xa0)+"
         return f"REGEXP_REPLACE({text}, '^{spaces}|{spaces}$', '', 'g')"
 
+    def match(self, column: str, outcomes: Mapping[str, str], otherwise: str) -> str:
+        labels = f"ARRAY[{', '.join(map(self.text, outcomes))}]"
+        place = f"COALESCE(ARRAY_POSITION({labels}, {self.as_label(column)}), 0)"
+        values = ", ".join([otherwise, *outcomes.values()])
+        return f"(CAST(ARRAY[{values}] AS {self.double}[]))[{place} + 1]"
+
+    def place(self, ranges: Ranges) -> str:
+        starts = self._array(np.nextafter(ranges.ends, np.inf))
+        found = f"WIDTH_BUCKET({ranges.value}, {starts})"
+        return f"CASE WHEN {ranges.is_gap} THEN {len(ranges.ends) + 1} ELSE {found} END"
+
+    def _long_piecewise(self, ranges: Ranges, coefs: Floats, step: str) -> str:
+        each = [f"({self._array(own)})[{self.place(ranges)} + 1]" for own in coefs.T]
+        return horner(each, self.finite(step, ranges))
+
     def entry(self, table: Floats, row: str, column: str) -> str:
-        values = f"CAST('{{{_listed(table.ravel())}}}' AS {self.double}[])"
-        return f"({values})[{row} * {table.shape[1]} + {column} + 1]"
+        return f"({self._array(table.ravel())})[{row} * {table.shape[1]} + {column} + 1]"
+
+    def _array(self, values: Floats) -> str:
+        return f"CAST('{{{_listed(values)}}}' AS {self.double}[])"
 
 
 class SQLite(Dialect):
-    double, least, greatest, character = "REAL", "MIN", "MAX", "CHAR"
+    double, least, greatest, character, infinity = "REAL", "MIN", "MAX", "CHAR", "9e999"
 
     def name(self, name: str) -> str:
         """In double quotes, a name that the table lacks would pass for text."""

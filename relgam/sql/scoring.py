@@ -12,10 +12,11 @@ from relgam.model.posterior import PosteriorReading
 from relgam.model.reading import PathReading, Reading
 from relgam.runtime.arrays import Floats
 from relgam.sql.columns import Columns, LabelColumn, NumberColumn
-from relgam.sql.dialects import DIALECTS, number, total
+from relgam.sql.dialects import DIALECTS
+from relgam.sql.expressions import number, total
 from relgam.sql.terms import TermWriter
 
-LARGEST_LOG_HAZARD = 700.0
+OVERFLOW = float(np.log(np.finfo(float).max))
 
 
 class Scorer:
@@ -55,8 +56,11 @@ class Scorer:
         return f"CAST({found} AS {self._dialect.double})"
 
     def _exp(self, link: str) -> str:
-        bound = LARGEST_LOG_HAZARD if self._training.family.has_survival else LARGEST_EXPONENT
-        return f"EXP({self._dialect.held(link, bound)})"
+        if not self._training.family.has_survival:
+            return f"EXP({self._dialect.held(link, LARGEST_EXPONENT)})"
+        # predict overflows to infinity, where PostgreSQL would fail the whole query.
+        finite = f"NULLIF({self._dialect.held(link, OVERFLOW)}, {number(OVERFLOW)})"
+        return f"COALESCE(EXP({finite}), {self._dialect.infinity})"
 
     def _link(self, contrast: Floats, shift: float = 0.0) -> str:
         reading = self._reading

@@ -12,7 +12,8 @@ from relgam.runtime.arrays import Floats, Ints, flat
 from relgam.sql import polynomials
 from relgam.sql.cells import Cells, LevelCells, NumberCells, cells_of
 from relgam.sql.columns import Columns
-from relgam.sql.dialects import Dialect, choices, number, total
+from relgam.sql.dialects import Dialect
+from relgam.sql.expressions import Ranges, horner, number, total
 
 CUBIC_POINTS, LINE_POINTS = 5, 3  # each with one to spare
 
@@ -34,7 +35,9 @@ class TermWriter:
             return [self._surface(features, cells)]
         [feature], [own] = features, cells
         if isinstance(own, LevelCells):
-            return [self._choose(feature, own, list(map(number, self._at(own.probes(1)))))]
+            return [
+                self._columns.labels(feature).choose(list(map(number, self._at(own.probes(1)))))
+            ]
         smooth = self._waves(feature, own) if own.cycle else self._curve(feature, own)
         return [smooth, *self._detail(feature, own)]
 
@@ -52,11 +55,8 @@ class TermWriter:
             (places - cells.origin) / cells.unit, heights, self._size(heights)
         )
         starts = _starts_of_runs(coefs)
-        step = self._step(feature, cells)
-        pieces = [
-            _horner(list(map(number, np.trim_zeros(own, "b"))), step) for own in coefs[starts]
-        ]
-        return self._choose(feature, _with_starts(cells, starts), pieces)
+        ranges = self._ranges(feature, _with_starts(cells, starts))
+        return self._dialect.piecewise(ranges, coefs[starts], self._step(feature, cells))
 
     def _waves(self, feature: int, cells: NumberCells) -> str:
         assert cells.cycle
@@ -68,9 +68,8 @@ class TermWriter:
         for k in np.flatnonzero(sizes[1:]) + 1:
             angle = f"{number(2 * np.pi * k / period)} * {past} + {number(phases[k])}"
             waves.append(f"{number(sizes[k])} * COS({angle})")
-        return self._choose(
-            feature, replace(cells, ends=np.zeros(0)), [total(waves), number(heights[-1])]
-        )
+        ranges = self._ranges(feature, replace(cells, ends=np.zeros(0)))
+        return ranges.choose([total(waves), number(heights[-1])])
 
     def _detail(self, feature: int, cells: NumberCells) -> list[str]:
         """Each tied value has a narrow cell, with 0 between them."""
@@ -84,7 +83,8 @@ class TermWriter:
         effects = np.zeros(2 * len(ties) + 2)
         effects[1:-1:2] = self._at(values, detail=True) - self._at(values)
         ends = (values[:, None] + [-reach, reach]).ravel()
-        return [self._choose(feature, replace(cells, ends=ends), list(map(number, effects)))]
+        ranges = self._ranges(feature, replace(cells, ends=ends))
+        return [self._dialect.piecewise(ranges, effects[:, None], number(0))]
 
     def _surface(self, features: Sequence[int], cells: Sequence[Cells]) -> str:
         """Within each pair of cells it is bilinear, so four tables hold it."""
@@ -97,13 +97,14 @@ class TermWriter:
                 size = max(size, np.abs(coefs).max())  # slopes can be far larger than heights
                 coefs = polynomials.through((probes - own.origin) / own.unit, coefs, size)
                 starts = _starts_of_runs(coefs)
-                own, codes = _with_starts(own, starts), np.arange(len(starts))
-                is_gap = self._columns.number(feature).is_gap
-                steps.append(f"CASE WHEN {is_gap} THEN 0 ELSE {self._step(feature, own)} END")
+                ranges = self._ranges(feature, _with_starts(own, starts))
+                place = self._dialect.place(ranges)
+                steps.append(self._dialect.finite(self._step(feature, own), ranges))
             else:
                 _, starts, codes = np.unique(coefs, return_index=True, return_inverse=True, axis=0)
+                place = self._columns.labels(feature).choose(list(map(str, codes.ravel())))
                 steps.append("")
-            places.append(f"({self._choose(feature, own, list(map(str, codes.ravel())))})")
+            places.append(f"({place})")
             coefs = coefs[starts].transpose(2, 3, 0, 1)
 
         def entry(table: Floats) -> str:
@@ -113,7 +114,7 @@ class TermWriter:
             1 + int(coefs.take([-1], axis).any() and coefs.shape[axis] > 1) for axis in (1, 3)
         )
         rows = ([entry(coefs[:, i, :, j]) for j in range(across)] for i in range(down))
-        return _horner([_horner(row, steps[1]) for row in rows], steps[0])
+        return horner([horner(row, steps[1]) for row in rows], steps[0])
 
     def _place(self, feature: int, cells: NumberCells) -> str:
         value = self._columns.number(feature).value
@@ -126,19 +127,9 @@ class TermWriter:
         """What the polynomials are in."""
         return f"(({self._place(feature, cells)} - {number(cells.origin)}) / {number(cells.unit)})"
 
-    def _choose(self, feature: int, cells: Cells, outcomes: Sequence[str]) -> str:
-        """The outcome of a row's cell."""
-        if isinstance(cells, LevelCells):
-            return self._columns.labels(feature).choose(outcomes)
-        at_gap = f"WHEN {self._columns.number(feature).is_gap} THEN {outcomes[-1]}"
-        others = choices(self._place(feature, cells), cells.ends.tolist(), outcomes[:-1])
-        return f"CASE {at_gap} {others} END"
-
-
-def _horner(coefs: Sequence[str], step: str) -> str:
-    if len(coefs) <= 1:
-        return coefs[0] if coefs else number(0)
-    return f"({coefs[0]} + {step} * {_horner(coefs[1:], step)})"
+    def _ranges(self, feature: int, cells: NumberCells) -> Ranges:
+        is_gap = self._columns.number(feature).is_gap
+        return Ranges(self._place(feature, cells), is_gap, cells.ends.tolist())
 
 
 def _starts_of_runs(coefs: Floats) -> Ints:
