@@ -252,9 +252,13 @@ def _check_sql(result, arguments):
     terms = fit.predict(arguments["x"], type="terms", newoffset=offset, **at)
     label = fit.classes[-1] if fit.family == "multinomial" else None
     terms = (terms if label is None else terms[label]).to_numpy()
-    found = SQLite().scores(
-        x.set_axis(fit.feature_names, axis=1), fit, outcome=label, offset=offset
-    )
+    try:
+        sql = fit.to_sql("sqlite", outcome=label, offset=offset)
+    except ValueError as error:  # only where a wild value has left the others few digits
+        assert "no table follows it" in str(error)
+        assert x.select_dtypes("number").abs().max().max() > 1e9
+        return
+    found = SQLite().evaluate(x.set_axis(fit.feature_names, axis=1), sql)
     assert np.abs(found - terms.sum(axis=1)).max() <= 1e-6 * np.abs(terms).max() + 1e-12
 
 

@@ -98,6 +98,14 @@ def test_the_response_of_each_family(family, database):
         assert_allclose(database.scores(new, fit, type=kind, **at), expected, rtol=1e-7)
 
 
+@pytest.mark.parametrize("smoother", ["spline", "adaptive"])
+def test_a_wild_training_value_costs_the_others_no_digits(smoother):
+    case = make_table(n=400)
+    x = case.x.assign(age=case.x.age.mask(case.x.index == 3, 1e9))
+    fit = case.rgam(x=x, nl_maker=smoother, pairs=["dose:age"])
+    assert_allclose(SQLite().scores(x, fit, s=0.01), fit.predict(x, 0.01), atol=1e-5)
+
+
 def test_a_wild_row_overflows_nothing(database):
     fit, new = make_table("binomial").cv(gamma=0), make_table().x[:2].assign(dose=[1e30, -1e30])
     assert_allclose(database.scores(new, fit, type="response"), [1, 0], atol=1e-100)

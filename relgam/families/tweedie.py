@@ -92,6 +92,7 @@ class Tweedie(LogLinkFamily):
         from scipy.special import gammainc, gammaincc, gammaln
 
         low, high = self.power - 1, 2 - self.power
+        mean = mean.clip(1e-100)
         rate, scaled = precision * mean**high / high, precision * y / (low * mean**low)
         reach = 8 * np.sqrt(rate) + 12
         first, stride = np.maximum(np.floor(rate - reach), 1), np.ceil(2 * reach / COUNTS_SUMMED)

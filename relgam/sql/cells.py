@@ -27,23 +27,26 @@ class NumberCells:
     """One up to each end, one past the last, and then the gaps'."""
 
     ends: Floats
-    origin: float  # of the polynomials
+    origin: float  # of the polynomials: amid the ends, where one wild value cannot drag it
+    centre: float
     unit: float
     cycle: Cycle | None
 
     @classmethod
     def of(cls, reading: Reading, term: int, feature: int) -> "NumberCells":
         column = reading.linear.take(np.searchsorted(reading.linear.feature, [feature]))
-        origin, unit, cycle = float(column.centre[0]), float(column.scale[0]), None
+        centre, unit, cycle = float(column.centre[0]), float(column.scale[0]), None
         ends = np.zeros(0)
         if unit:
             ends = last_up_to(column, np.append(reading.breaks(term, feature), column.limits(True)))
         side = reading.features(term).index(feature)
         knots = [(grid.first, grid.second)[side].knots for grid in reading.grids(term)]
         if period := float(reading.training.schema.knowledge.periods[feature]):
-            cycle = Cycle(origin - SEAM * period, period)
+            cycle = Cycle(centre - SEAM * period, period)
             ends, knots = np.zeros(0), list(map(cycle.wrapped, knots))
-        return cls(np.unique(np.concatenate([ends, *knots])), origin, unit or 1.0, cycle)
+        ends = np.unique(np.concatenate([ends, *knots]))
+        origin = float(np.median(ends)) if len(ends) else centre
+        return cls(ends, origin, centre, unit or 1.0, cycle)
 
     def probes(self, count: int) -> Floats:
         """A (cells, count) array of values within each."""

@@ -24,8 +24,9 @@ def through(places: Floats, heights: Floats, size: float) -> Floats:
     # Newton's form: each product is 0 at the points that are already met.
     product, powers = np.ones_like(places), np.zeros_like(places[:, 1:])
     powers[:, 0] = 1.0
+    rounding = ROUNDING * np.maximum(np.abs(heights).max(axis=1), typical(heights))
     for degree in range(count - 1):
-        is_needed = (np.abs(left).max(axis=1) > ROUNDING * size) & (product[:, degree] != 0)
+        is_needed = (np.abs(left).max(axis=1) > rounding) & (product[:, degree] != 0)
         factor = np.zeros_like(left[:, 0])
         np.divide(left[:, degree], product[:, degree], out=factor, where=is_needed)
         coefs += factor[:, None] * powers
@@ -33,7 +34,19 @@ def through(places: Floats, heights: Floats, size: float) -> Floats:
         product = product * (places - places[:, degree, None])
         powers = np.roll(powers, 1, axis=1) - places[:, degree, None] * powers
     require_followed(left, size)
+    # Far from the origin, large terms cancel, and take the digits with them.
+    require_followed(np.finfo(float).eps * _largest_terms(coefs, places), size)
     return coefs
+
+
+def typical(heights: Floats) -> float:
+    """Their size, less that of any cells that reach out to a wild value."""
+    return float(np.quantile(np.abs(heights[heights != 0]), 0.75)) if heights.any() else 0.0
+
+
+def _largest_terms(coefs: Floats, places: Floats) -> Floats:
+    farthest = np.abs(places).max(axis=1)
+    return np.max([np.abs(coefs[:, k]) * farthest**k for k in range(coefs.shape[1])], axis=0)
 
 
 def require_followed(misfit: Floats, size: float) -> None:

@@ -76,7 +76,7 @@ class TermWriter:
         ties = self._reading.ties(feature)
         if not len(ties):
             return []
-        values, reach = ties * cells.unit + cells.origin, tie_reach(ties) * cells.unit
+        values, reach = ties * cells.unit + cells.centre, tie_reach(ties) * cells.unit
         if cells.cycle:
             reach = max(reach, 0.5 * 10**-CYCLE_DIGITS * cells.cycle.period)
         reach = max(reach, 2 * np.spacing(np.abs(values).max()))
@@ -135,7 +135,7 @@ class TermWriter:
 def _starts_of_runs(coefs: Floats) -> Ints:
     """The cells whose polynomials differ from the last one's, and the gaps'."""
     noise = np.zeros_like(coefs[:1])
-    noise[:, 0] = polynomials.ROUNDING * np.abs(coefs[:, 0]).max()
+    noise[:, 0] = polynomials.ROUNDING * polynomials.typical(coefs[:, 0])
     differs = np.abs(np.diff(coefs, axis=0)) > polynomials.ROUNDING * np.abs(coefs[1:]) + noise
     return np.flatnonzero([True, *np.any(flat(differs[:-1]), axis=1), True])
 
