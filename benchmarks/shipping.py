@@ -118,7 +118,7 @@ def main():
     parser.add_argument("part", choices=["cost", "sql", "alarms"])
     parser.add_argument("folder", nargs="?", help="for cost: laid out as real_tables.py says")
     parser.add_argument("--rows", type=int, default=1_000_000, help="for sql")
-    parser.add_argument("--runs", type=int, default=50, help="for alarms")
+    parser.add_argument("--runs", type=int, default=25, help="for alarms")
     given = parser.parse_args()
     warnings.simplefilter("ignore", relgam.RGAMWarning)
     if given.part == "cost":

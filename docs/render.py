@@ -13,21 +13,26 @@ import matplotlib.pyplot as plt
 import relgam
 from relgam.estimators.base import RGAMEstimator
 from relgam.families.base import Family
+from relgam.results.shipping_methods import ShippingMethods
 from relgam.results.survival_methods import SurvivalMethods
 
 DOCS = Path(__file__).parent
 VIGNETTES = sorted(p for p in (DOCS.parent / "vignettes").glob("*.py") if p.stem != "quickstart")
 DOCUMENTED = (
     *(relgam.rgam, relgam.cv_rgam, relgam.bayes_rgam, relgam.RGAMFit, relgam.CVRGAMFit),
-    *(relgam.BayesRGAMFit, relgam.CompetingRisksFit, SurvivalMethods, relgam.CompetingRisks),
-    *(relgam.Cox, relgam.Tweedie, relgam.NegativeBinomial, relgam.Cyclic),
+    *(relgam.BayesRGAMFit, relgam.CompetingRisksFit, ShippingMethods, SurvivalMethods),
+    *(relgam.CompetingRisks, relgam.Cox, relgam.Tweedie, relgam.NegativeBinomial, relgam.Cyclic),
     *(relgam.getf, relgam.load),
     *(relgam.effective_df, RGAMEstimator, relgam.RGAMRegressor, relgam.RGAMClassifier),
     *(relgam.RGAMSurvival, relgam.datasets.simulate, relgam.datasets.Simulation),
     *(relgam.show_versions, relgam.RGAMWarning),
 )
 
-SHARED = {RGAMEstimator: "All estimators", SurvivalMethods: "All survival fits"}
+SHARED = {
+    RGAMEstimator: "All estimators",
+    ShippingMethods: "All fits",
+    SurvivalMethods: "All survival fits",
+}
 
 
 def render_vignette(script, folder):

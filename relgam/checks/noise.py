@@ -61,7 +61,7 @@ def check_variance(subject: Subject) -> list[Finding]:
         where = f"values of {subject.name(k - 1)}" if k else "predictions"
         advice = (
             f"Beside what family={family.name!r} expects, the noise is {ratios[k]:.2g} times as "
-            f"wide at some {where} as at others; {_remedy(subject, sds[0], k == 0)}"
+            f"wide at some {where} as at others; {_remedy(subject, sds[0], chances[0] < FALSE_ALARMS)}"
         )
     return [Finding("variance", float(ratios[k]), advice, chance=float(chances[k]))]
 

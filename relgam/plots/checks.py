@@ -110,7 +110,7 @@ def _calibration(subject: Subject, panel: Axes) -> None:
     panel.plot(ends, ends, **REFERENCE)
     panel.locator_params(nbins=5)
     what = "events" if family.has_survival else "share" if family.has_classes else "mean"
-    panel.set(xlabel=f"Predicted {what}, in tenths", ylabel=f"Observed {what}")
+    panel.set(xlabel=f"Predicted {what}, in ten groups", ylabel=f"Observed {what}")
     if classes := subject.training.link_labels:
         canvas.legend(panel, handles, canvas.shortened(list(map(str, classes)), 16))
 

@@ -131,7 +131,7 @@ class ShippingMethods:
 
         They are calibration, quantile residuals, the noise along the predictions, and the rows'
         influence; and the feature, the pair and the hazard ratio that come nearest to a flag.
-        Titles are red where `check` flags. `ax` is an array of axes to draw on.
+        Titles say where `check` flags. `ax` is an array of axes to draw on.
         """
         from relgam.plots.checks import plot_checks
 
