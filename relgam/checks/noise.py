@@ -58,10 +58,11 @@ def check_variance(subject: Subject) -> list[Finding]:
     k = 0 if is_flagged[0] or not is_flagged.any() else int((ratios * is_flagged).argmax())
     advice = ""
     if is_flagged[k]:
+        remedy = _remedy(subject, sds[0], chances[0] < FALSE_ALARMS)
         where = f"values of {subject.name(k - 1)}" if k else "predictions"
         advice = (
             f"Beside what family={family.name!r} expects, the noise is {ratios[k]:.2g} times as "
-            f"wide at some {where} as at others; {_remedy(subject, sds[0], chances[0] < FALSE_ALARMS)}"
+            f"wide at some {where} as at others; {remedy}"
         )
     return [Finding("variance", float(ratios[k]), advice, chance=float(chances[k]))]
 
