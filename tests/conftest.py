@@ -5,6 +5,7 @@ import zlib
 import matplotlib
 import pytest
 from support import ONE_LINK
+from threadpoolctl import threadpool_limits
 
 from relgam.lasso.glmnet import core
 
@@ -40,6 +41,16 @@ def converged_core(monkeypatch):
     monkeypatch.setattr(core, "THRESHOLD", 1e-20)
     monkeypatch.setattr(core, "MAX_PASSES", 10**7)
     monkeypatch.setattr(walks, "TOLERANCE", 1e-18)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _blas_threads(request):
+    """Idle ones spin, and take the other test worker's core. Tests of the limit need two."""
+    import scipy.linalg  # noqa: F401  loads its own BLAS
+
+    is_about_threads = request.path.stem in ("test_parallel", "test_neighbours")
+    with threadpool_limits(2 if is_about_threads else 1, "blas"):
+        yield
 
 
 @pytest.fixture(autouse=True)

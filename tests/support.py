@@ -89,6 +89,11 @@ def assert_same_fit(first, second, x, other_x=None, tolerance=1e-7, **options):
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=tolerance * ours.std(axis=0).max())
 
 
+def assert_same_results(first, second):
+    np.testing.assert_array_equal(first.cvm, second.cvm)
+    np.testing.assert_array_equal(first.fit_preval, second.fit_preval)
+
+
 def plain_hazard_steps(y, eta, weights):
     """Breslow's increments, from an explicit table of who is at risk."""
     time, status = y.T

@@ -62,7 +62,7 @@ years = rng.uniform(0.2, 5, 5000)
 log_rate = -2.4 + ((policies.age - 52) / 30) ** 2 + policies.power / 120
 claims = rng.poisson(years * np.exp(log_rate + 0.5 * (policies.area == "city")))
 
-options = {"offset": np.log(years), "nl_maker": "auto", "random_state": 0}
+options = {"offset": np.log(years), "nl_maker": "auto", "nfolds": 5, "random_state": 0}
 cvfit = relgam.cv_rgam(policies, claims, family="poisson", **options)
 print(cvfit.contrasts("lambda_min", {"age": (50, 20, 80)}))
 cvfit.plot_effects(which=["age", "power", "area"])

@@ -68,7 +68,8 @@ print(fit.contrasts({"age": (60, 70), "creatinine": (1.0, 0.6, 2.0, None)}))
 # a second opinion on the features from another method.
 
 # %%
-cvfit = relgam.cv_rgam(x, y, family="cox", nl_maker="auto", type_measure="C", random_state=0)
+options = {"nl_maker": "auto", "type_measure": "C", "nfolds": 5, "random_state": 0}
+cvfit = relgam.cv_rgam(x, y, family="cox", **options)
 print(cvfit)
 
 # %% [markdown]
