@@ -1,6 +1,7 @@
 import gc
 import re
 import zlib
+from contextlib import nullcontext
 
 import matplotlib
 import pytest
@@ -45,11 +46,11 @@ def converged_core(monkeypatch):
 
 @pytest.fixture(autouse=True, scope="module")
 def _blas_threads(request):
-    """Idle ones spin, and take the other test worker's core. Tests of the limit need two."""
+    """Idle ones spin, and take the other test worker's core. Tests of the limit keep them."""
     import scipy.linalg  # noqa: F401  loads its own BLAS
 
     is_about_threads = request.path.stem in ("test_parallel", "test_neighbours")
-    with threadpool_limits(2 if is_about_threads else 1, "blas"):
+    with nullcontext() if is_about_threads else threadpool_limits(1, "blas"):
         yield
 
 

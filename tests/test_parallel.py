@@ -81,6 +81,7 @@ def test_ctrl_c_ends_a_cv_once_the_running_paths_finish(monkeypatch):
     assert threadpool_info() == before
 
 
+@pytest.mark.filterwarnings("ignore::relgam.RGAMWarning")  # the folds are not seeded
 def test_inputs_and_global_state_are_untouched(family, capfd):
     case, weights, offset = make_case(family), np.linspace(0, 2, 150), np.linspace(0, 1, 150)
     case.x = np.asfortranarray(case.x)
