@@ -249,9 +249,17 @@ def _check_sql(result, arguments):
         return
     offset = 0 if "offset" in arguments else None
     at = {"s": fit.lambda_[-1]} if isinstance(fit, relgam.RGAMFit) else {}
-    terms = fit.predict(arguments["x"], type="terms", newoffset=offset, **at)
     label = fit.classes[-1] if fit.family == "multinomial" else None
-    terms = (terms if label is None else terms[label]).to_numpy()
+
+    def terms_at(rows):
+        terms = fit.predict(rows, type="terms", newoffset=offset, **at)
+        return (terms if label is None else terms[label]).to_numpy()
+
+    # A wild value sets its column's centre, and so how finely predict itself can see the others.
+    terms, wild = terms_at(x), x.select_dtypes(np.float64).abs().max().loc[lambda top: top > 1e9]
+    nudged = x.copy()
+    nudged[wild.index] += 2 * np.spacing(wild)
+    allowed = 1e-6 * np.abs(terms).max() + np.abs(terms_at(nudged) - terms).max() + 1e-12
     try:
         sql = fit.to_sql("sqlite", outcome=label, offset=offset)
     except ValueError as error:  # only where a wild value has left the others few digits
@@ -259,7 +267,7 @@ def _check_sql(result, arguments):
         assert x.select_dtypes("number").abs().max().max() > 1e9
         return
     found = SQLite().evaluate(x.set_axis(fit.feature_names, axis=1), sql)
-    assert np.abs(found - terms.sum(axis=1)).max() <= 1e-6 * np.abs(terms).max() + 1e-12
+    assert np.abs(found - terms.sum(axis=1)).max() <= allowed
 
 
 def _check_causes(fit, arguments):

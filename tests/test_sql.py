@@ -11,7 +11,7 @@ from databases import DATABASES, SQLite
 from generated import SAVED
 from numpy.testing import assert_allclose
 from sklearn.tree import DecisionTreeRegressor
-from support import make_table, outcome
+from support import make_case, make_table, outcome
 
 import relgam
 from relgam.sql.dialects import DIALECTS
@@ -104,6 +104,14 @@ def test_a_wild_training_value_costs_the_others_no_digits(smoother):
     x = case.x.assign(age=case.x.age.mask(case.x.index == 3, 1e9))
     fit = case.rgam(x=x, nl_maker=smoother, pairs=["dose:age"])
     assert_allclose(SQLite().scores(x, fit, s=0.01), fit.predict(x, 0.01), atol=1e-5)
+
+
+def test_a_curve_that_turns_at_every_row():
+    case = make_case(n=45, p=2)
+    case.x[1, 0] = case.x[0, 0] + 2e-5
+    fit = case.rgam(df=45, tol=1e-6)
+    x = pd.DataFrame(case.x, columns=fit.feature_names)
+    assert_allclose(SQLite().scores(x, fit, s=0.01), fit.predict(case.x, 0.01), atol=1e-9)
 
 
 def test_a_wild_row_overflows_nothing(database):

@@ -56,6 +56,9 @@ class Ranges(NamedTuple):
         return f"CASE WHEN {self.is_gap} THEN {outcomes[-1]} {others} END"
 
 
+def polynomial(coefs: Floats, step: str) -> str:
+    return horner(list(map(number, np.trim_zeros(coefs, "b"))), step)
+
+
 def in_branches(ranges: Ranges, coefs: Floats, step: str) -> str:
-    rows = (list(map(number, np.trim_zeros(own, "b"))) for own in coefs)
-    return ranges.choose([horner(own, step) for own in rows])
+    return ranges.choose([polynomial(own, step) for own in coefs])

@@ -6,6 +6,7 @@ from relgam.runtime.arrays import Floats
 
 ROUNDING = 1e-12  # of a term's size
 ALLOWED_MISFIT = 1e-6
+MOST_CANCELLED = 1e6  # times the heights
 
 
 def through(places: Floats, heights: Floats, size: float) -> Floats:
@@ -24,7 +25,7 @@ def through(places: Floats, heights: Floats, size: float) -> Floats:
     # Newton's form: each product is 0 at the points that are already met.
     product, powers = np.ones_like(places), np.zeros_like(places[:, 1:])
     powers[:, 0] = 1.0
-    rounding = ROUNDING * np.maximum(np.abs(heights).max(axis=1), typical(heights))
+    rounding = ROUNDING * with_floor(np.abs(heights).max(axis=1))
     for degree in range(count - 1):
         is_needed = (np.abs(left).max(axis=1) > rounding) & (product[:, degree] != 0)
         factor = np.zeros_like(left[:, 0])
@@ -34,19 +35,19 @@ def through(places: Floats, heights: Floats, size: float) -> Floats:
         product = product * (places - places[:, degree, None])
         powers = np.roll(powers, 1, axis=1) - places[:, degree, None] * powers
     require_followed(left, size)
-    # Far from the origin, large terms cancel, and take the digits with them.
-    require_followed(np.finfo(float).eps * _largest_terms(coefs, places), size)
     return coefs
 
 
-def typical(heights: Floats) -> float:
-    """Their size, less that of any cells that reach out to a wild value."""
-    return float(np.quantile(np.abs(heights[heights != 0]), 0.75)) if heights.any() else 0.0
+def with_floor(sizes: Floats) -> Floats:
+    """Each cell's, or the median cell's if that is more. Some may reach out to a wild value."""
+    return np.maximum(sizes, np.median(sizes, axis=0))
 
 
-def _largest_terms(coefs: Floats, places: Floats) -> Floats:
-    farthest = np.abs(places).max(axis=1)
-    return np.max([np.abs(coefs[:, k]) * farthest**k for k in range(coefs.shape[1])], axis=0)
+def loses_digits(coefs: Floats, places: Floats, heights: Floats) -> bool:
+    """Far from the origin, a sharp turn is a difference of large terms."""
+    terms = coefs * np.abs(np.nan_to_num(places)).max(axis=1)[:, None] ** np.arange(coefs.shape[1])
+    sizes = with_floor(np.abs(heights).max(axis=1))
+    return bool((np.abs(terms).max(axis=1) > MOST_CANCELLED * sizes).any())
 
 
 def require_followed(misfit: Floats, size: float) -> None:

@@ -13,7 +13,7 @@ from relgam.sql import polynomials
 from relgam.sql.cells import Cells, LevelCells, NumberCells, cells_of
 from relgam.sql.columns import Columns
 from relgam.sql.dialects import Dialect
-from relgam.sql.expressions import Ranges, horner, number, total
+from relgam.sql.expressions import Ranges, horner, number, polynomial, total
 
 CUBIC_POINTS, LINE_POINTS = 5, 3  # each with one to spare
 
@@ -51,12 +51,17 @@ class TermWriter:
     def _curve(self, feature: int, cells: NumberCells) -> str:
         places = cells.probes(CUBIC_POINTS)
         heights = self._at(places).reshape(places.shape)
-        coefs = polynomials.through(
-            (places - cells.origin) / cells.unit, heights, self._size(heights)
-        )
-        starts = _starts_of_runs(coefs)
-        ranges = self._ranges(feature, _with_starts(cells, starts))
-        return self._dialect.piecewise(ranges, coefs[starts], self._step(feature, cells))
+        steps, size = (places - cells.origin) / cells.unit, self._size(heights)
+        coefs = polynomials.through(steps, heights, size)
+        if not polynomials.loses_digits(coefs, steps, heights):
+            starts = _starts_of_runs(coefs)
+            ranges = self._ranges(feature, _with_starts(cells, starts))
+            return self._dialect.piecewise(ranges, coefs[starts], self._step(feature, cells))
+        # Slower in the database, but each cell has an origin of its own.
+        origins = np.nan_to_num(places[:, 0])
+        coefs = polynomials.through((places - origins[:, None]) / cells.unit, heights, size)
+        own_steps = (self._step(feature, replace(cells, origin=own)) for own in origins)
+        return self._ranges(feature, cells).choose(list(map(polynomial, coefs, own_steps)))
 
     def _waves(self, feature: int, cells: NumberCells) -> str:
         assert cells.cycle
@@ -134,9 +139,9 @@ class TermWriter:
 
 def _starts_of_runs(coefs: Floats) -> Ints:
     """The cells whose polynomials differ from the last one's, and the gaps'."""
-    noise = np.zeros_like(coefs[:1])
-    noise[:, 0] = polynomials.ROUNDING * polynomials.typical(coefs[:, 0])
-    differs = np.abs(np.diff(coefs, axis=0)) > polynomials.ROUNDING * np.abs(coefs[1:]) + noise
+    sizes = np.abs(coefs)
+    sizes[:, 0] = polynomials.with_floor(sizes[:, 0])
+    differs = np.abs(np.diff(coefs, axis=0)) > polynomials.ROUNDING * sizes[1:]
     return np.flatnonzero([True, *np.any(flat(differs[:-1]), axis=1), True])
 
 
