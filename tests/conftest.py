@@ -1,6 +1,7 @@
 import gc
 import re
 import zlib
+from collections import defaultdict
 from contextlib import nullcontext
 
 import matplotlib
@@ -20,13 +21,38 @@ def pytest_addoption(parser):
 
 
 def pytest_generate_tests(metafunc):
-    """A test that takes ``family`` gets glmnet's four, and the slower others in turn."""
+    """A test that takes ``family`` gets three unlike ones, and those with a log link in turn."""
     given = (str(mark.args[0]) for mark in metafunc.definition.iter_markers("parametrize"))
     if "family" in metafunc.fixturenames and not any(re.search(r"\bfamily\b", g) for g in given):
-        others = [name for name in ONE_LINK if name not in CORE_FAMILIES]
+        unlike = ["gaussian", "binomial", "cox"]
+        others = [name for name in ONE_LINK if name not in unlike]
         if not metafunc.config.getoption("--every-family"):
             others = [others[zlib.crc32(metafunc.function.__name__.encode()) % len(others)]]
-        metafunc.parametrize("family", CORE_FAMILIES + others)
+        metafunc.parametrize("family", unlike + others)
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--every-family"):
+        spared = {item for item in items if item.get_closest_marker("every_family")}
+        spared |= set(_out_of_turn(items))
+        config.hook.pytest_deselected(items=list(spared))
+        items[:] = [item for item in items if item not in spared]
+
+
+def _out_of_turn(items):
+    """Where families cross other parameters, each case gets two families, and all take turns."""
+    tests = defaultdict(lambda: defaultdict(list))
+    for item in items:
+        given = item.callspec.params if hasattr(item, "callspec") else {}
+        if {"family", "core_family"} & set(given):
+            case = tuple(repr(value) for name, value in given.items() if "family" not in name)
+            tests[item.nodeid.partition("[")[0]][case].append(item)
+    for cases in tests.values():
+        if len(set(map(len, cases.values()))) == 1:
+            for turn, own in enumerate(cases.values()):
+                count = max(2, -(-len(own) // len(cases)))
+                first = turn * count + turn // len(own)
+                yield from set(own) - {own[(first + k) % len(own)] for k in range(count)}
 
 
 @pytest.fixture(params=CORE_FAMILIES)

@@ -19,6 +19,7 @@ from relgam.runtime.workers import Workers
 
 pytestmark = pytest.mark.filterwarnings("ignore:the chains disagree")
 RUNS = 250
+EVERY_FAMILY = pytest.mark.every_family
 IS_SPIKED = ~np.isin(list(Pool), WITHOUT_SPIKE)
 
 
@@ -93,7 +94,7 @@ def assert_uniform_ranks(target, rng, spacing=6):
     assert min(chances) > 0.01 / len(chances)
 
 
-@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@pytest.mark.parametrize("family", ["gaussian", pytest.param("binomial", marks=EVERY_FAMILY)])
 def test_with_lines_curves_levels_detail_and_a_pair(family, monkeypatch):
     rng, rows = np.random.default_rng(0), 280
     a, site = rng.normal(size=rows), np.arange(rows) % 70
@@ -119,7 +120,7 @@ def test_with_lines_curves_levels_detail_and_a_pair(family, monkeypatch):
     assert_uniform_ranks(target, rng, spacing=6 if family == "gaussian" else 40)
 
 
-@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@pytest.mark.parametrize("family", [pytest.param("gaussian", marks=EVERY_FAMILY), "binomial"])
 def test_with_shapes_and_groups(family, monkeypatch):
     rng, rows = np.random.default_rng(0), 240
     a, clinic = rng.normal(size=rows), np.arange(rows) % 12

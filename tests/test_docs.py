@@ -21,6 +21,7 @@ def without_output(page):
     return re.sub(r"```text.*?```", "", read(page), flags=re.S)
 
 
+@pytest.mark.vignette
 @pytest.mark.parametrize("script", RENDER["VIGNETTES"], ids=lambda script: script.stem)
 def test_vignette_runs_and_its_page_is_current(script, tmp_path):
     RENDER["render_vignette"](script, tmp_path)

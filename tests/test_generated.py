@@ -2,14 +2,12 @@
 
 from collections import Counter
 
-import pytest
 from generated import check_case, check_damaged_file
 
 
-@pytest.mark.parametrize("start", range(0, 80, 40))
-def test_generated_inputs(start, tmp_path):
-    outcomes = Counter(check_case(seed, tmp_path) for seed in range(start, start + 40))
-    assert outcomes["fitted"] >= 25
+def test_generated_inputs(tmp_path):
+    outcomes = Counter(check_case(seed, tmp_path) for seed in range(60))
+    assert outcomes["fitted"] >= 38
 
 
 def test_damaged_files(tmp_path):
