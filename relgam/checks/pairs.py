@@ -11,12 +11,13 @@ from relgam.checks.refit import inverse, products
 from relgam.checks.scores import Scores
 from relgam.checks.subject import Subject
 from relgam.model.reading import PathReading
-from relgam.runtime.arrays import Floats, Ints, row_blocks
+from relgam.runtime.arrays import Floats, Ints, spans
 from relgam.runtime.workers import Workers
 
 MOST_FEATURES = 300  # the most important are searched
 FEW_FEATURES = 30  # up to this many have three functions each, and otherwise two
 MOST_TESTED = 6
+ROWS_AT_ONCE = 2048  # so that their functions stay in the cache
 PRIOR_SD = 0.1  # for the screen, as Scores.size measures it
 
 
@@ -38,6 +39,9 @@ class _Search:
         functions = _functions(subject, scores, features)
         varies = functions.any(axis=(1, 2))
         self._features, self._functions = features[varies], functions[varies]
+        columns, self._weights = subject.refit.columns, (scores.information, scores.sandwich)
+        self._column_sums = columns @ scores.gradient
+        self._column_products = np.array([products(columns, own) for own in self._weights])
 
     def findings(self) -> list[Finding]:
         scores, features = self._scores, self._features
@@ -56,9 +60,7 @@ class _Search:
     def _test(self, pair: tuple[int, int]) -> Finding:
         """Of the plainest product, and of them all, less what either feature could do alone."""
         subject, scores = self._subject, self._scores
-        tested = self._purified(pair)
-        sums = tested @ scores.gradient
-        model, own = (products(tested, v) for v in (scores.information, scores.sandwich))
+        sums, model, own = self._purified(pair)
         tests = len(self._features) * (len(self._features) - 1) * subject.family.links
         chance, size = np.inf, 0.0
         for some in (slice(1), slice(None)):
@@ -71,21 +73,35 @@ class _Search:
         advice = self._advice(pair) if matters(chance, size) else ""
         return Finding("pair", size, advice, pair, self._link, chance)
 
-    def _purified(self, pair: tuple[int, int]) -> Floats:
-        subject, weights = self._subject, self._scores.information
-        first, second = (
-            self._functions[np.flatnonzero(self._features == j)[0]].T[:, subject.bins.codes[j]]
-            for j in pair
-        )
-        tested = (first[:, None] * second).reshape(-1, len(weights))
-        columns, explained = subject.refit.columns, subject.covariance(self._link)
-        both = np.vstack([tested, first, second])
-        slopes = (both * weights) @ columns.T @ explained
-        for rows in row_blocks(len(weights), len(both)):
-            both[:, rows] -= slopes @ columns[:, rows]
-        among, count = products(both, weights), len(tested)
-        slopes = among[:count, count:] @ inverse(among[count:, count:], 1e-6 * weights.sum())
-        return both[:count] - slopes @ both[count:]
+    def _purified(self, pair: tuple[int, int]) -> tuple[Floats, Floats, Floats]:
+        """The tested functions' sums with the gradient, and those sums' two variances."""
+        sums, (model, own) = self._moments(pair)
+        count = self._functions.shape[2] ** 2
+        width = len(sums) - len(self._column_sums)
+        explained = model[:width, width:] @ self._subject.covariance(self._link)
+        beyond = np.hstack([np.eye(width), -explained])
+        among, ridge = beyond @ model @ beyond.T, 1e-6 * self._scores.information.sum()
+        slopes = among[:count, count:] @ inverse(among[count:, count:], ridge)
+        tested = beyond[:count] - slopes @ beyond[count:]
+        return tested @ sums, tested @ model @ tested.T, tested @ own @ tested.T
+
+    def _moments(self, pair: tuple[int, int]) -> tuple[Floats, Floats]:
+        """Of the two features' products, then their own functions, then the model's columns."""
+        columns, codes = self._subject.refit.columns, self._subject.bins.codes
+        tables = [self._functions[np.flatnonzero(self._features == j)[0]].T for j in pair]
+        width = len(tables[0]) * (len(tables[0]) + 2)
+        sums, moments = np.zeros(width), np.zeros((2, *[width + len(columns)] * 2))
+        for rows in spans(columns.shape[1], ROWS_AT_ONCE):
+            first, second = (t.take(codes[j, rows], 1) for t, j in zip(tables, pair, strict=True))
+            functions = np.vstack([*(first[:, None] * second), first, second])
+            sums += functions @ self._scores.gradient[rows]
+            for weights, out in zip(self._weights, moments[:, :width], strict=True):
+                weighted = functions * weights[rows]
+                out[:, :width] += weighted @ functions.T
+                out[:, width:] += weighted @ columns[:, rows].T
+        moments[:, width:, :width] = moments[:, :width, width:].transpose(0, 2, 1)
+        moments[:, width:, width:] = self._column_products
+        return np.append(sums, self._column_sums), moments
 
     def _advice(self, pair: tuple[int, int]) -> str:
         subject, reading = self._subject, self._subject.reading

@@ -94,7 +94,8 @@ def _sweep(model: Quadratic, lambda_: float, gain: float, slack: float) -> int:
         worth, excess = amiss * abs(change), amiss - slack * yardstick(model, j)
         if worth >= gain or excess > 0:
             is_done = False
-        if 100 * worth >= gain or excess > -2 * amiss or new == 0:  # the rest are not worth a pass
+        # A small move is not worth a pass, unless it puts a column in or out that must be.
+        if 100 * worth >= gain or excess > -2 * amiss or new == 0 or old == bound == 0:
             move(model, j, change)
     return 0 if is_done else active
 
