@@ -1,15 +1,16 @@
-"""Speed and mixing of bayes_rgam: beside an earlier release, on threads, and by rows."""
+"""Speed and mixing of bayes_rgam: beside an earlier release, on threads, by rows, and cold."""
 
 import argparse
 import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 import warnings
 
-from common import geometric_mean, make_problem, print_environment, print_table
+from common import HERE, geometric_mean, make_problem, print_environment, print_table
 from real_tables import read_index, read_table
 
 import relgam
@@ -85,9 +86,33 @@ def scale():
     print_table(rows)
 
 
+def first_calls():
+    """Tiny fits in turn, so that each one's time is that of compiling what is new in it."""
+    shapes, groups, rows = {0: "increasing"}, [row % 20 for row in range(200)], []
+    for family in ("gaussian", "binomial", "poisson", "cox"):
+        problem = make_problem(200, 10, family)
+        data = {"x": problem.x, "y": problem.y, "family": family, "draws": 10}
+        rows.append(
+            {
+                "family": family,
+                "plain": timed(data)[0],
+                "monotone": timed(data, shapes=shapes)[0],
+                "groups": timed(data, groups=groups)[0],
+            }
+        )
+    print_table(rows)
+
+
+def compiling():
+    with tempfile.TemporaryDirectory() as cache:
+        code = "import mixing; mixing.first_calls()"
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        subprocess.run([sys.executable, "-c", code], cwd=HERE, env=environment, check=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["beside", "threads", "scale", "serve"])
+    parser.add_argument("part", choices=["beside", "threads", "scale", "compiling", "serve"])
     parser.add_argument("folder", nargs="?", help="laid out as real_tables.py says")
     parser.add_argument("earlier", nargs="?", help="for beside: a checkout of the other release")
     part, *given = (value for value in vars(parser.parse_args()).values() if value)
