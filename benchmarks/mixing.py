@@ -10,12 +10,14 @@ import time
 import tracemalloc
 import warnings
 
-from common import HERE, geometric_mean, make_problem, print_environment, print_table
+from common import geometric_mean, make_problem, print_environment, print_table
 from real_tables import read_index, read_table
 
 import relgam
 
 THREADED = ("college", "credit", "rotterdam", "fatalities")
+ONE_OF_EACH_FAMILY = ("wage", "credit", "doctorvisits", "rotterdam")
+WORKERS = ("serve", "first_calls")
 ROWS = (40_000, 400_000)
 
 
@@ -86,37 +88,38 @@ def scale():
     print_table(rows)
 
 
-def first_calls():
-    """Tiny fits in turn, so that each one's time is that of compiling what is new in it."""
-    shapes, groups, rows = {0: "increasing"}, [row % 20 for row in range(200)], []
-    for family in ("gaussian", "binomial", "poisson", "cox"):
-        problem = make_problem(200, 10, family)
-        data = {"x": problem.x, "y": problem.y, "family": family, "draws": 10}
-        rows.append(
-            {
-                "family": family,
-                "plain": timed(data)[0],
-                "monotone": timed(data, shapes=shapes)[0],
-                "groups": timed(data, groups=groups)[0],
-            }
-        )
+def first_calls(folder, name):
+    """What each first call takes beyond a second one is its compiling."""
+    data = read_table(folder, name)
+    additions = {
+        "plain": {},
+        "monotone": {
+            "shapes": {data["x"].select_dtypes("number").nunique().idxmax(): "increasing"}
+        },
+        "groups": {"groups": [row % 20 for row in range(len(data["x"]))]},
+    }
+    waits = {key: timed(data, **a)[0] - timed(data, **a)[0] for key, a in additions.items()}
+    print(json.dumps({"table": name, "family": data["family"], **waits}))
+
+
+def compiling(folder):
+    """Each table in a process of its own, from an empty cache."""
+    rows = []
+    for name in ONE_OF_EACH_FAMILY:
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, __file__, "first_calls", folder, name]
+            found = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+        rows.append(json.loads(found))
     print_table(rows)
-
-
-def compiling():
-    with tempfile.TemporaryDirectory() as cache:
-        code = "import mixing; mixing.first_calls()"
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        subprocess.run([sys.executable, "-c", code], cwd=HERE, env=environment, check=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["beside", "threads", "scale", "compiling", "serve"])
+    parser.add_argument("part", choices=["beside", "threads", "scale", "compiling", *WORKERS])
     parser.add_argument("folder", nargs="?", help="laid out as real_tables.py says")
-    parser.add_argument("earlier", nargs="?", help="for beside: a checkout of the other release")
+    parser.add_argument("other", nargs="?", help="for beside: a checkout of the other release")
     part, *given = (value for value in vars(parser.parse_args()).values() if value)
-    if part != "serve":
+    if part not in WORKERS:
         print_environment()
     globals()[part](*given)
 
