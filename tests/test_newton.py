@@ -10,6 +10,7 @@ import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import nbinom
 from support import THETA, make_case, needs_core, outcome, plain_residual
 
 import relgam
@@ -267,6 +268,29 @@ def test_a_theta_that_has_not_settled_is_reported(monkeypatch):
     with pytest.warns(relgam.RGAMWarning, match="theta had not settled") as heard:
         case.cv(family="negative_binomial")
     assert len(heard) == 2  # on all rows, and in folds
+
+
+@pytest.mark.parametrize(("n", "p"), [(60, 5), (150, 40)])
+def test_a_theta_that_hops_within_its_standard_error_is_not_reported(monkeypatch, n, p):
+    case = make_case("negative_binomial", n, p, seed=1)
+    with warnings.catch_warnings(action="error"):
+        quiet = case.cv()
+    monkeypatch.setattr(nuisance, "ONE_STANDARD_ERROR", 0)
+    with pytest.warns(relgam.RGAMWarning, match="theta had not settled"):
+        assert_array_equal(case.cv().cvm, quiet.cvm)
+
+
+def test_thetas_log_likelihood_is_scipys_up_to_a_constant():
+    rng = np.random.default_rng(0)
+    link, offset = rng.normal(size=(2, 200))
+    y = outcome("negative_binomial", link, rng)
+    response, mean = Response(y, np.ones(200), offset), np.exp(link + offset)
+    gaps = [
+        relgam.NegativeBinomial(theta).tuning_log_likelihood(response, link[:, None])
+        - nbinom.logpmf(y, theta, theta / (theta + mean)).sum()
+        for theta in (1e-4, 0.5, 4, 1e6)
+    ]
+    assert_allclose(gaps, gaps[0], rtol=0, atol=1e-5)
 
 
 def test_small_folds_run_on_threads_and_beside_the_cores_path(monkeypatch):

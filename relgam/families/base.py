@@ -130,6 +130,10 @@ class Family(ABC):
         """With that parameter at its best for this (rows, 1) link."""
         return self
 
+    def tuning_log_likelihood(self, response: Response, link: Floats) -> float:
+        """What `tuned` maximises, up to terms that do not hold that parameter."""
+        return 0.0
+
     def working_weights(self, response: Response, eta: Floats) -> Floats:
         """Each row's expected information in its link, for a weight of 1."""
         return self.information(response, eta, response.weights).diagonal / response.weights

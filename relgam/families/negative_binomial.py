@@ -95,6 +95,13 @@ class NegativeBinomial(LogLinkFamily):
             np.exp(brentq(slope, low, high, xtol=1e-10) if slope(low) > 0 else low)
         )
 
+    def tuning_log_likelihood(self, response: Response, link: Floats) -> float:
+        from scipy.special import gammaln
+
+        y, theta, mean = response.y, self._theta, self.mean(response.eta(link)[0])
+        own = gammaln(y + theta) - gammaln(theta) - y * np.log(mean + theta)
+        return response.size * float(response.shares @ (own - theta * np.log1p(mean / theta)))
+
     def null_intercept(self, response: Response) -> float:
         poisson = self._power_intercept(response, 1)
         width = 2 * WIDEST_OFFSET * bool(np.ptp(response.offset))

@@ -7,18 +7,21 @@ from itertools import count
 import numpy as np
 
 from relgam.families.base import Family
+from relgam.families.response import Response
 from relgam.lasso.path import Path
 from relgam.lasso.route import Lasso
+from relgam.runtime.arrays import Floats
 
 ROWS_PER_COEFFICIENT = 10  # with fewer, a model's residuals understate the noise
 # The most rounds, and the relative change that is small enough.
 USUALLY, AT_LAMBDA_0 = (4, 0.02), (50, 1e-7)
+ONE_STANDARD_ERROR = 0.5  # as a fall in the log-likelihood
 
 
 def solve_and_tune(
     lasso: Lasso, solve: Callable[[Lasso], Path]
 ) -> tuple[Lasso, Path, Family | None]:
-    """The lasso whose family has its parameter, its path, and the next estimate if that differs."""
+    """The lasso whose family has its parameter, its path, and the next estimate if that matters."""
     problem = lasso.problem
     family, response = problem.family, problem.response
     if not family.needs_tuning:
@@ -35,9 +38,17 @@ def solve_and_tune(
             return lasso, path, None
         if done >= rounds:
             break
+    return lasso, path, tuned if _step_matters(last, tuned, response, link) else None
+
+
+def _step_matters(last: Family, tuned: Family, response: Response, link: Floats) -> bool:
+    # Each estimate can pick another model of the path, so it may hop about its value for ever.
+    old, new = (own.tuning_log_likelihood(response, link) for own in (last, tuned))
+    if new - old <= ONE_STANDARD_ERROR:
+        return False
     # Far into the Poisson's side, theta can double without moving any row's weight.
     before, after = (own.working_weights(response, response.eta(link)[0]) for own in (last, tuned))
-    return lasso, path, None if np.allclose(before, after, rtol=USUALLY[1], atol=0) else tuned
+    return not np.allclose(before, after, rtol=USUALLY[1], atol=0)
 
 
 def largest_sound_model(path: Path, most: float) -> Path:
