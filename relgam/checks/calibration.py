@@ -50,9 +50,9 @@ def _level(subject: Subject, scores: Scores, link: int, at_centre: float) -> Fin
         variance, is_shrinkage = 1 / max(min(seen, expected), 1e-300), False
         found = f"{seen:,.0f} events, where the model expects {expected:,.0f}"
     else:
-        codes = subject.rows.new_groups + 1
-        shared = np.bincount(codes, scores.information)[1:] * subject.new_group_variance
-        own = information - np.bincount(codes, scores.information)[1:] @ (shared / (1 + shared))
+        by_group = np.bincount(subject.rows.new_groups + 1, scores.information)[1:]
+        shared = by_group * subject.new_group_variance
+        own = information - by_group @ (shared / (1 + shared))
         shift = float(scores.gradient.sum() / own)
         variance = max(1.0, scores.sandwich.sum() / information) / own
         # Rows that are far from average are predicted short by any model that shrinks.

@@ -1,5 +1,7 @@
 """What a check reports, and the rule for a flag: beyond chance, and large enough to matter."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +26,18 @@ class Finding:
         return bool(self.advice)
 
 
+def score_statistic(
+    sums: Floats, variance: Floats, least: float, least_share: float = 0.0
+) -> tuple[float, int]:
+    """A χ² and its degrees of freedom.
+
+    A direction counts if its variance is over ``least``, and over that share of the greatest.
+    """
+    sizes, directions = np.linalg.eigh(variance)
+    is_real = sizes > max(least, least_share * sizes.max())
+    return float(np.sum((sums @ directions[:, is_real]) ** 2 / sizes[is_real])), int(is_real.sum())
+
+
 def chance_of(statistic: Floats | float, degrees: Floats | float, tests: float) -> Floats:
     """For a χ², by Bonferroni's bound."""
     from scipy.special import chdtrc
@@ -37,6 +51,13 @@ def matters(chance: Floats | float, size: Floats | float) -> bool:
 
 def worst(findings: list[Finding]) -> Finding:
     return min(findings, key=urgency)
+
+
+def worst_by_features(findings: Iterable[Finding]) -> list[Finding]:
+    found = defaultdict(list)
+    for finding in findings:
+        found[finding.features].append(finding)
+    return list(map(worst, found.values()))
 
 
 def urgency(finding: Finding) -> tuple[bool, float, float]:

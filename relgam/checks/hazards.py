@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relgam.checks.findings import Finding, chance_of, matters
+from relgam.checks.findings import Finding, chance_of, matters, score_statistic
 from relgam.checks.refit import inverse, products
 from relgam.checks.subject import Subject
 from relgam.families.cox import Cox
@@ -42,11 +42,11 @@ def check_hazards(subject: Subject) -> list[Finding]:
     found, of_column = [], subject.design.terms[: subject.design.free]
     for term in (terms := np.unique(of_column).tolist()):
         own = np.flatnonzero(of_column == term)
-        sizes, directions = np.linalg.eigh(variance[np.ix_(own, own)])
-        is_real = sizes > NO_INFORMATION * max(sizes.max(), 1.0)
-        statistic = float(np.sum((sums[own] @ directions[:, is_real]) ** 2 / sizes[is_real]))
-        chance = float(chance_of(statistic, is_real.sum(), len(terms)))
-        is_flagged = matters(chance, scores.size(statistic - is_real.sum()))
+        statistic, degrees = score_statistic(
+            sums[own], variance[np.ix_(own, own)], NO_INFORMATION, NO_INFORMATION
+        )
+        chance = float(chance_of(statistic, degrees, len(terms)))
+        is_flagged = matters(chance, scores.size(statistic - degrees))
         advice = (
             f"The effect of {subject.reading.names[term]!r} changes with time, so its hazard "
             "ratio is only an average; put it in strata, in bands if it is a number, or split y "

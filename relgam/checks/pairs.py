@@ -1,12 +1,17 @@
 """Whether two features act together in a way that the model lacks."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from relgam.additive.pairing.screening import Screen
 from relgam.checks.bins import ranks
-from relgam.checks.findings import Finding, chance_of, matters, urgency, worst
+from relgam.checks.findings import (
+    Finding,
+    chance_of,
+    matters,
+    score_statistic,
+    urgency,
+    worst_by_features,
+)
 from relgam.checks.refit import inverse, products
 from relgam.checks.scores import Scores
 from relgam.checks.subject import Subject
@@ -17,6 +22,7 @@ from relgam.runtime.workers import Workers
 MOST_FEATURES = 300  # the most important are searched
 FEW_FEATURES = 30  # up to this many have three functions each, and otherwise two
 MOST_TESTED = 6
+SPANNED = 1e-4  # of the rows' information: the model nearly spans a direction with less
 ROWS_AT_ONCE = 2048  # so that their functions stay in the cache
 PRIOR_SD = 0.1  # for the screen, as Scores.size measures it
 
@@ -24,11 +30,10 @@ PRIOR_SD = 0.1  # for the screen, as Scores.size measures it
 def check_pairs(subject: Subject) -> list[Finding]:
     count = len(subject.training.schema)
     features = np.argsort(-subject.reading.importances[:count], kind="stable")[:MOST_FEATURES]
-    found = defaultdict(list)
+    found = []
     for link, scores in enumerate(subject.freed):
-        for finding in _Search(subject, scores, link, features).findings():
-            found[finding.features].append(finding)
-    return sorted(map(worst, found.values()), key=urgency)[:MOST_TESTED]
+        found += _Search(subject, scores, link, features).findings()
+    return sorted(worst_by_features(found), key=urgency)[:MOST_TESTED]
 
 
 class _Search:
@@ -62,11 +67,10 @@ class _Search:
         subject, scores = self._subject, self._scores
         sums, model, own = self._purified(pair)
         tests = len(self._features) * (len(self._features) - 1) * subject.family.links
-        chance, size = np.inf, 0.0
+        chance, size, least = np.inf, 0.0, SPANNED * scores.information.sum()
         for some in (slice(1), slice(None)):
             (first, degrees), (second, _) = (
-                _statistic(sums[some], v[some, some], scores.information.sum())
-                for v in (model, own)
+                score_statistic(sums[some], v[some, some], least) for v in (model, own)
             )
             chance = min(chance, float(chance_of(min(first, second), degrees, tests)))
             size = max(size, float(scores.size(min(first, second) - degrees)))
@@ -137,10 +141,3 @@ def _functions(subject: Subject, scores: Scores, features: Ints) -> Floats:
         sds = np.sqrt(np.sum(shares * own**2, axis=1, keepdims=True))
         own /= np.where(sds > 1e-6, sds, np.inf)
     return raw
-
-
-def _statistic(sums: Floats, variance: Floats, whole: float) -> tuple[float, int]:
-    """With its degrees of freedom. Directions that the model nearly spans are left out."""
-    sizes, directions = np.linalg.eigh(variance)
-    is_real = sizes > 1e-4 * whole
-    return float(np.sum((sums @ directions[:, is_real]) ** 2 / sizes[is_real])), int(is_real.sum())

@@ -7,7 +7,7 @@ from relgam.checks.design import Design
 from relgam.checks.refit import as_one_model
 from relgam.checks.rows import Rows
 from relgam.checks.scores import Scores
-from relgam.families.base import Family, RowFamily
+from relgam.families.base import Chances, Family, RowFamily
 from relgam.families.cox import Cox
 from relgam.families.response import Response
 from relgam.inputs import scalars
@@ -100,7 +100,7 @@ def quantile_residuals(
     return np.where(below < above, 1, -1) * ndtri(np.minimum(below, above).clip(TINY, 0.5))
 
 
-def _chances(reading: Reading, response: Response, eta: Floats) -> tuple[Floats, Floats, Floats]:
+def _chances(reading: Reading, response: Response, eta: Floats) -> Chances:
     """Of an outcome under the one that was seen, equal to it, and over it."""
     family = reading.training.family
     if isinstance(family, Cox):
@@ -122,9 +122,7 @@ def _chances(reading: Reading, response: Response, eta: Floats) -> tuple[Floats,
     return family.chances_about(y, mean, weights / dispersion)
 
 
-def _survival_chances(
-    family: Cox, response: Response, eta: Floats
-) -> tuple[Floats, Floats, Floats]:
+def _survival_chances(family: Cox, response: Response, eta: Floats) -> Chances:
     """An early event counts as a high outcome, and a censored row as any below its time's."""
     likelihood, sets = (
         family.likelihood_at(response, eta, response.weights[None]),

@@ -1,12 +1,11 @@
 """Whether a feature's term misses a curve, or points the wrong way in these rows."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from relgam.checks.bends import Bends
-from relgam.checks.findings import Finding, chance_of, matters, worst
+from relgam.checks.findings import Finding, chance_of, matters, worst_by_features
 from relgam.checks.scores import Scores
 from relgam.checks.subject import Subject
 from relgam.model.reading import PathReading
@@ -15,11 +14,10 @@ FADED = 0.5  # of its fitted strength
 
 
 def check_shapes(subject: Subject) -> list[Finding]:
-    found = defaultdict(list)
+    found = []
     for link, (freed, fitted) in enumerate(zip(subject.freed, subject.fitted, strict=True)):
-        for finding in (*_missed_curves(subject, freed, link), *_faded(subject, fitted, link)):
-            found[finding.features].append(finding)
-    return [worst(found[features]) for features in sorted(found)]
+        found += [*_missed_curves(subject, freed, link), *_faded(subject, fitted, link)]
+    return sorted(worst_by_features(found), key=lambda finding: finding.features)
 
 
 def _missed_curves(subject: Subject, scores: Scores, link: int) -> Iterator[Finding]:
