@@ -19,13 +19,15 @@ def work(check, start, stop):
     import resource  # here, because Windows lacks it and pytest imports this file
 
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY_BYTES, MEMORY_BYTES))
-    import generated
+    from damaged import check_damaged_file
+    from generated import check_case
 
+    run = {"check_case": check_case, "check_damaged_file": check_damaged_file}[check]
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(start, stop):
             faulthandler.dump_traceback_later(SECONDS_PER_CASE, exit=True)
             try:
-                print(getattr(generated, check)(seed, folder), flush=True)
+                print(run(seed, folder), flush=True)
             except Exception:
                 print(f"{check}({seed}):", traceback.format_exc(-2), file=sys.stderr)
                 print("FAILED", flush=True)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from generated import SAVED
+from damaged import SAVED
 from numpy.testing import assert_allclose
 from support import estimator, make_case, make_table, outcome
 from test_outcomes import DATA

@@ -2,7 +2,8 @@
 
 from collections import Counter
 
-from generated import check_case, check_damaged_file
+from damaged import check_damaged_file
+from generated import check_case
 
 
 def test_generated_inputs(tmp_path):

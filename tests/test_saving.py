@@ -12,7 +12,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from generated import SAVED, as_npy, members_of, write_members
+from damaged import SAVED, as_npy, members_of, write_members
 from numpy.testing import assert_allclose, assert_array_equal
 from support import make_case, make_table
 from write_saved import answers, fits_of

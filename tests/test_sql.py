@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from damaged import SAVED
 from databases import DATABASES, SQLite
-from generated import SAVED
 from numpy.testing import assert_allclose
 from sklearn.tree import DecisionTreeRegressor
 from support import make_case, make_table, outcome
