@@ -18,8 +18,11 @@ from support import make_case, make_table
 from write_saved import answers, fits_of
 
 import relgam
+from relgam.additive.parts import PIECES, BinnedDetailPiece
 from relgam.families import FAMILIES
+from relgam.smoothers import SAVED_SHAPES
 from relgam.storage import destination
+from relgam.storage.archive import FORMAT_VERSION
 
 
 def through_file(fit, path):
@@ -70,6 +73,28 @@ def test_files_from_every_release_still_open(path):
 
 def test_every_family_has_a_saved_file():
     assert {path.stem.split("-")[0] for path in SAVED} == set(FAMILIES)
+
+
+def stored_kinds(path):
+    """Of the terms in a file, with a mark on a column that has effects of tied values."""
+    state = fits_of(relgam.load(path))[1]._state
+    if hasattr(state, "pieces"):
+        pairs = {("pair", pair.is_plain) for pair in state.pairs if len(pair.draws)}
+        return {PIECES[kind] for kind in state.pieces.sizes[:, 0]} | pairs
+    shapes = [block.shapes for block in state.model.basis.built]
+    tied = {("tied", own.label) for own in shapes if np.any(getattr(own, "tie_counts", 0))}
+    return {own.label for own in shapes} | tied
+
+
+def test_each_release_left_files_with_every_kind_of_term():
+    def kinds(version):
+        return set().union(*(stored_kinds(p) for p in SAVED if f"format{version}" in p.parent.name))
+
+    assert kinds(2) == {"s", "step", "a", "product", "tree", *PIECES[:4]}
+    every = {*(shapes.label for shapes in SAVED_SHAPES), *PIECES} - {BinnedDetailPiece}
+    every |= {("tied", "a"), ("tied", "c"), ("pair", True), ("pair", False)}
+    for version in range(3, FORMAT_VERSION + 1):
+        assert kinds(version) == every
 
 
 def test_a_file_holds_no_pickle_and_no_rows(tmp_path):
