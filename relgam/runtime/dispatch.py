@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from relgam.runtime.blas import single_threaded_blas
 from relgam.runtime.progress import Progress
-from relgam.runtime.workers import Workers
+from relgam.runtime.workers import WAKING_SECONDS, Workers, result_of
 
 Shared = TypeVar("Shared")
 Result = TypeVar("Result")
@@ -85,9 +85,9 @@ def _on_threads(
         other = pool.submit(single_threaded_blas()(beside)) if beside else None
         calls = zip(items, shares[bool(beside) :], strict=True)
         futures = [pool.submit(_run, task, shared, item, each) for item, each in calls]
-        yield from zip(items, (future.result() for future in futures), strict=True)
+        yield from zip(items, map(result_of, futures), strict=True)
         if other:
-            other.result()
+            result_of(other)
     except BaseException:
         workers.cancelled.set()
         raise
@@ -120,7 +120,8 @@ class _Running:
 
     def wait(self) -> None:
         with self._changed:
-            self._changed.wait_for(lambda: self._count == 0)
+            while self._count:
+                self._changed.wait(WAKING_SECONDS)
 
 
 def _on_joblib(

@@ -5,7 +5,7 @@ How work is cut up never depends on the number of threads, so neither do the res
 
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -16,6 +16,18 @@ Result = TypeVar("Result")
 
 # On less data, threads spend more time handing over the GIL than they save.
 CELLS_WORTH_THREADS = 30_000
+WAKING_SECONDS = 0.05
+
+
+def result_of(future: Future[Result]) -> Result:
+    """Wait in short spells, between which Python can raise KeyboardInterrupt.
+
+    An endless wait misses Ctrl-C if the signal reaches another thread, or if a library such as
+    polars has asked for interrupted system calls to be restarted.
+    """
+    while not future.done():
+        wait([future], WAKING_SECONDS)
+    return future.result()
 
 
 @dataclass(frozen=True)
@@ -52,9 +64,12 @@ class Workers:
         items = list(items)
         if self.count == 1 or len(items) < 2 or cells < CELLS_WORTH_THREADS:
             return [run(item) for item in items]
-        with ThreadPoolExecutor(min(self.count, len(items))) as pool:
-            try:
-                return list(pool.map(run_in_pool, items))
-            except KeyboardInterrupt:
-                self.cancelled.set()
-                raise
+        pool = ThreadPoolExecutor(min(self.count, len(items)))
+        try:
+            futures = [pool.submit(run_in_pool, item) for item in items]
+            return list(map(result_of, futures))
+        except KeyboardInterrupt:
+            self.cancelled.set()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
