@@ -94,8 +94,8 @@ def _breslow(loss: CoxLoss, eta: Floats) -> float:
     centre, total, at_risk, steps = _centre(weights, eta), 0.0, loss.at_risk, loss.steps
     for i in range(len(eta)):
         own = eta[i] - centre
-        own = own if own < LARGEST_EXPONENT else LARGEST_EXPONENT
-        own = own if own > -LARGEST_EXPONENT else -LARGEST_EXPONENT
+        own = LARGEST_EXPONENT if own > LARGEST_EXPONENT else own
+        own = -LARGEST_EXPONENT if own < -LARGEST_EXPONENT else own
         risk[i] = weights[i] * exp(own)
         total -= events[i] * own
     sum_at_risk(loss.line, risk, at_risk)

@@ -1,4 +1,8 @@
-"""exp and log for kernels' loops over rows, which libm's would keep from using SIMD."""
+"""exp and log for kernels' loops over rows, which libm's would keep from using SIMD.
+
+They work on a number's bits, so each must be told to pass a NaN on. A loss that lost one would give
+a finite deviance, and a Metropolis step could accept it.
+"""
 
 import numpy as np
 
@@ -23,7 +27,8 @@ def exp(x: float) -> float:
     high, fourth = 1 / 3628800 + r * (1 / 39916800), square * square
     value = 1 + (r + square * (low + fourth * (middle + fourth * high)))
     shift = np.float64(twos + WHOLE_IN_LOW_BITS).view(np.int64) << 52
-    return float(np.int64(np.float64(value).view(np.int64) + shift).view(np.float64))
+    value = np.int64(np.float64(value).view(np.int64) + shift).view(np.float64)
+    return float(value if x == x else x)
 
 
 @inlined
@@ -37,4 +42,5 @@ def log(x: float) -> float:
     square = q * q
     low = 1 / 3 + q * (1 / 5) + square * (1 / 7 + q * (1 / 9))
     high = 1 / 11 + q * (1 / 13) + square * (1 / 15 + q * (1 / 17))
-    return float(twos * LN2 + 2 * s * (1 + q * (low + square * square * high)))
+    value = twos * LN2 + 2 * s * (1 + q * (low + square * square * high))
+    return float(value if x == x else x)

@@ -94,7 +94,7 @@ class PoissonLoss(NamedTuple):
     def score(self, eta: Floats, gradient: Floats) -> float:
         y, log_y, weights, total = self.y, self.log_y, self.weights, 0.0
         for i in range(len(eta)):
-            own = eta[i] if eta[i] < LARGEST_EXPONENT else LARGEST_EXPONENT
+            own = LARGEST_EXPONENT if eta[i] > LARGEST_EXPONENT else eta[i]
             residual = y[i] - exp(own)
             total += weights[i] * (y[i] * (log_y[i] - own) - residual)
             gradient[i] = weights[i] * residual
@@ -205,7 +205,7 @@ def _write_shares(loss: MultinomialLoss, eta: Floats, out: Floats, sign: float) 
         link, odds = eta[start:], out[start:]
         for i in range(rows):
             below = link[i] - tops[i]
-            odds[i] = exp(below if below > -LARGEST_EXPONENT else -LARGEST_EXPONENT)
+            odds[i] = exp(-LARGEST_EXPONENT if below < -LARGEST_EXPONENT else below)
             totals[i] += odds[i]
     for start in range(0, len(eta), rows):
         odds = out[start:]

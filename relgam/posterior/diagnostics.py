@@ -18,7 +18,8 @@ def convergence(draws: Floats) -> tuple[float, float]:
     low, median, high = np.quantile(halves, [TAIL, 0.5, 1 - TAIL])
     r_hat, size = classical(_normal_scores(halves))
     spread = classical(_normal_scores(np.abs(halves - median)))[0]
-    tails = (classical(1.0 * is_beyond)[1] for is_beyond in (halves < low, halves > high))
+    # Draws at a quantile count as under it. An excluded term is exactly 0, so many may lie there.
+    tails = (classical(1.0 * (halves <= quantile))[1] for quantile in (low, high))
     return max(r_hat, spread), min(size, *tails)
 
 

@@ -17,6 +17,7 @@ from relgam.runtime.jit import inner
 
 MOST_COUPLED = 240
 PINNED = 0.1  # a coefficient's information, over its prior's precision
+MOST_RAISES = 200  # of that bound; then the first that pass it are coupled
 MOST_BOUNCES = 20  # in one step, for each coefficient that can
 SIZES = np.dtype(
     [(name, np.int64) for name in ("parts", "coefs", "coupled", "bounded")], align=True
@@ -90,7 +91,9 @@ def launch(posterior: Posterior, chain: Chain, glide: Glide, rng: np.random.Gene
             glide.momentum[k] = rng.standard_normal()
             sizes.coefs += 1
     pinned = PINNED
-    while not _couple(posterior, glide, pinned):
+    for _ in range(MOST_RAISES):
+        if _couple(posterior, glide, pinned):
+            break
         pinned *= 1.3
     for i in range(sizes.coupled):
         shared, row = posterior.overlaps.shared[glide.places[i]], glide.factor[i]

@@ -7,6 +7,7 @@ import numpy as np
 from relgam.runtime.jit import inner
 
 ENDLESS = 1e100
+MOST_TRIES = 200
 FAR_TAIL = 25.0  # in sds; beyond this, erfc would underflow
 
 
@@ -35,20 +36,28 @@ def _log_mills(z: float) -> float:
 
 @inner
 def draw(slope: float, precision: float, end: float, rng: np.random.Generator) -> float:
-    """By rejection from a uniform, a normal or an exponential, whichever wastes least."""
+    """By rejection from a uniform, a normal or an exponential, whichever wastes least.
+
+    Each accepts over a third of its proposals, so only a density that has overflowed uses up the
+    tries. Such a density is a spike at the end where it peaks, and that end is returned.
+    """
     root = np.sqrt(precision)
     low, length = -slope / root, end * root
     is_mirrored = 2 * low + length < 0
     low = -low - length if is_mirrored else low
-    rate, peak = (low + np.sqrt(low * low + 4)) / 2, max(low, 0.0)
-    while True:
+    # The best rate for the exponential is (low + √(low² + 4)) / 2, which is low + excess.
+    excess = 2 / (math.hypot(low, 2.0) + abs(low)) + max(-low, 0.0)
+    rate, drawn = low + excess, 0.0
+    for _ in range(MOST_TRIES):
         if length * max(rate, 0.5) < 1:
             t = length * rng.random()
-            loss = (low + t - peak) * (low + t + peak) / 2
+            loss = t * (low + t / 2) if low > 0 else (low + t) ** 2 / 2
         elif low < 0:
             t, loss = rng.standard_normal() - low, 0.0
         else:
             t = rng.standard_exponential() / rate
-            loss = (low + t - rate) ** 2 / 2
-        if not (t < 0 or t > length or loss > rng.standard_exponential()):  # so NaN ends it too
-            return max(end - t / root, 0.0) if is_mirrored else t / root
+            loss = (t - excess) ** 2 / 2
+        if 0 <= t <= length and loss <= rng.standard_exponential():
+            drawn = t / root
+            break
+    return max(end - drawn, 0.0) if is_mirrored else drawn
