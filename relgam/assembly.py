@@ -5,12 +5,14 @@ from itertools import product
 
 import numpy as np
 
+from relgam import advice
 from relgam.families import Cox, Poisson
 from relgam.features.shapes import Sample
 from relgam.inputs.job import Job
 from relgam.inputs.observations import Data
 from relgam.inputs.pairs import pair_name
 from relgam.inputs.schema import Schema
+from relgam.inputs.weight_types import has_many_repeats, warn_of_guessed_weights
 from relgam.lasso.glmnet.route import NEARLY_SATURATED
 from relgam.lasso.nuisance import largest_sound_model
 from relgam.lasso.path import AutoLambdas
@@ -49,6 +51,7 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
     design, response, family = candidates.lasso.problem.design, sample.response, final.family
     _warn_of_unfinished_work(candidates.linear, final)
     _warn_of_infinite_effects(job.data, final, sample)
+    _warn_of_doubtful_data(job, candidates, final)
     catalog = Catalog.of(candidates.basis, path.columns, candidates.owners)
     terms = Terms.of(job.data.schema, sample.linear, catalog)
     named, always = job.settings.pairs.named, job.settings.unshrunk_pairs.tolist()
@@ -70,7 +73,7 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
             response, sound.link(design), len(sound.columns) + 1
         )
     return FitState(
-        training=Training.of(job.observations, family, job.run.workers),
+        training=Training.of(job.observations, family, terms.joint_features, job.run.workers),
         folds=job.folds,
         gamma=final.gamma,
         df=candidates.df,
@@ -83,12 +86,23 @@ def assemble(job: Job, candidates: Candidates, final: FinalFit, blend: float) ->
         else _dev_ratio(job, candidates, final, blend),
         catalog=catalog,
         built_df=np.nan_to_num(candidates.built_df[built[built >= 0]]),
-        correlations=summaries.Correlations.of(
-            design, path.columns, terms.of_column, response.shares
-        ),
+        correlations=summaries.Correlations.of(design, path.columns, terms.of_column, response),
         baseline=baseline,
         overdispersion=overdispersion,
     )
+
+
+def _warn_of_doubtful_data(job: Job, candidates: Candidates, final: FinalFit) -> None:
+    data, settings, linear = job.data, job.settings, candidates.linear
+    advice.warn_of_aliased_features(data)
+    advice.warn_of_incomplete_confounders(data, linear.sample, linear.picked)
+    if settings.is_adaptive:
+        advice.warn_of_repeated_subjects(data, linear.sample)
+        if has_many_repeats(data.response):
+            warn_of_guessed_weights(data.response)
+    chosen = next(own for own in settings.smoothings if own.name == candidates.nl_maker)
+    if chosen.smoothers and chosen.uses_df and final.gamma >= SMALLEST_GAMMA:
+        advice.warn_of_uneven_precision(data, linear.sample, linear.picked)
 
 
 def _warn_of_unfinished_work(linear: LinearFit, final: FinalFit) -> None:

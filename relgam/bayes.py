@@ -91,6 +91,8 @@ def bayes_rgam(
     observations = read_observations(given)
     data = observations.data
     own_groups = None if groups is None else learn_groups(groups, observations)
+    if own_groups is not None:
+        observations = observations.with_groups(own_groups.codes)
     request = read_pairs(pairs, data.schema)
     size = len(data.rows), data.schema.column_count, len(own_groups.labels) if own_groups else 0
     require_room_for_chains(

@@ -147,7 +147,8 @@ def rgam(
         Cox: each stratum gets its own baseline hazard. Several columns are crossed. Small strata,
         such as matched pairs, stay within one fold.
     groups : array of shape (n,), optional
-        Rows with the same label, such as a subject's, stay in one fold.
+        Rows with the same label, such as a subject's, stay in one fold, and are not taken for
+        independent evidence that a tied value has an effect of its own.
     always : sequence of names or indices, optional
         Features that are in the model at every lambda, with their lines or levels unshrunk, such
         as a treatment. They may still bend. For a pair, "a:b", the products of the two features'
@@ -157,7 +158,7 @@ def rgam(
         has that shape at every lambda and blend, beyond the training range too, unless it is left
         out. An ordered category takes "increasing" or "decreasing". Missing values are not bound
         by a shape, and a feature that has one enters no product or tree. A monotone one enters no
-        pair either.
+        pair either. "smooth" only keeps a number's tied values from having effects of their own.
 
     Returns
     -------

@@ -5,7 +5,7 @@ import sys
 
 from relgam.lasso.glmnet.core import binding, is_installed
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 NO_CORE = "none is installed, so every path takes the Newton route"
 DISTRIBUTIONS = (

@@ -15,6 +15,7 @@ THETA = 4.0
 ONE_LINK = {n: own for n, own in FAMILIES.items() if n not in ("multinomial", "competing_risks")}
 CLASSES = np.array(["ash", "elm", "oak"])
 needs_core = pytest.mark.skipif(not core.is_installed(), reason="no glmnet core is installed")
+extrapolating = pytest.mark.filterwarnings("ignore:.*beyond the (training range|follow-up)")
 
 
 @dataclass

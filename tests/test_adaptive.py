@@ -5,7 +5,15 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import multivariate_normal
-from support import assert_same_fit, dense_functions, make_case, make_table, outcome, total_of_terms
+from support import (
+    assert_same_fit,
+    dense_functions,
+    extrapolating,
+    make_case,
+    make_table,
+    outcome,
+    total_of_terms,
+)
 
 import relgam
 from relgam import steps
@@ -26,13 +34,22 @@ def start_backfit(x, y, **options):
     return fit, design[:, 1], design[:, 2:]
 
 
-def test_the_basis_is_orthogonal_to_the_line_and_has_a_variance_of_1():
+@pytest.mark.parametrize("weight_type", ["frequency", "precision"])
+def test_the_basis_is_orthogonal_to_the_line_and_has_a_variance_of_1(weight_type):
     rng = np.random.default_rng(0)
-    x, weights = np.where(rng.random(500) < 0.3, 0, rng.lognormal(size=500)), rng.uniform(1, 3, 500)
-    _, z, basis = start_backfit(x, rng.normal(size=500), weights=weights)
-    products = (basis.T * weights / weights.sum()) @ np.column_stack([basis, z, np.ones(500)])
-    assert_allclose(products[:, :-2], np.diag(products.diagonal()), atol=1e-9)
-    assert_allclose(products[:, -2:], 0, atol=1e-9)
+    x, weights = (
+        np.where(rng.random(500) < 0.3, 0, rng.lognormal(size=500)),
+        rng.integers(1, 4, 500),
+    )
+    if weight_type == "precision":  # then the rows count alike, and the bins hold one value each
+        x = x.round(1).clip(max=1.5)
+    _, z, basis = start_backfit(x, rng.normal(size=500), weights=weights, weight_type=weight_type)
+    assert_allclose(weights @ basis, 0, atol=1e-9)
+    shares = weights / weights.sum() if weight_type == "frequency" else np.full(500, 1 / 500)
+    basis -= shares @ basis
+    products = (basis.T * shares) @ np.column_stack([basis, z])
+    assert_allclose(products[:, :-1], np.diag(products.diagonal()), atol=1e-9)
+    assert_allclose(products[:, -1], 0, atol=1e-9)
     assert products.trace() == pytest.approx(1)
 
 
@@ -90,6 +107,7 @@ def test_each_curve_has_its_own_smoothness_and_a_line_stays_straight():
     assert effects.df[2:].isna().all()
 
 
+@extrapolating
 def test_it_is_safe_beyond_the_training_range(family):
     case = make_case(family)
     fit = case.rgam(nl_maker="adaptive")

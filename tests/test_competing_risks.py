@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sksurv.metrics import concordance_index_censored
 from sksurv.nonparametric import cumulative_incidence_competing_risks
-from support import make_table
+from support import extrapolating, make_table
 
 import relgam
 
@@ -61,6 +61,7 @@ def test_each_cause_has_its_own_cox_model(case, fits):
 
 
 @pytest.mark.parametrize("kind", ["path", "cv", "posterior"])
+@extrapolating
 def test_the_chances_add_up_to_1_however_high_the_risk(case, fits, kind, tmp_path):
     fit, x = fits[kind], case.x.assign(dose=case.x.dose * np.geomspace(1, 1e6, 300))
     incidences = np.array([fit.predict_incidence(x, k, TIMES) for k in fit.causes])
@@ -109,6 +110,7 @@ def test_a_null_models_interval_is_binomial():
         assert_allclose((upper - lower) / 3.92, np.sqrt(shares * (1 - shares) / 400), rtol=0.2)
 
 
+@extrapolating
 def test_the_forms_of_y(case, fits):
     time, status = case.y.T
     right = fits["path"].predict_incidence(case.x, 2, TIMES)

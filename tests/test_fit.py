@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Lasso
-from support import assert_same_fit, make_case, make_table, total_of_terms
+from support import assert_same_fit, extrapolating, make_case, make_table, total_of_terms
 
 import relgam
 
 
 @pytest.mark.parametrize("options", [{}, {"remove_lin": False}, {"standardize": False}])
+@extrapolating
 def test_terms_add_up_to_the_prediction(family, options):
     case = make_table(family)
     case.x["dose"] = 100 + 20 * case.x.dose

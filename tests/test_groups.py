@@ -49,12 +49,15 @@ def test_it_matches_a_linear_mixed_model_integrated_on_a_grid(schools):
     assert_allclose((found[:, 2] - found[:, 1]) / 3.92, error[1:], rtol=0.08)
 
 
+@pytest.mark.filterwarnings("ignore:the fit knows none")
 def test_predictions_for_known_and_new_groups(schools, tmp_path):
     x, _, _, labels, fit = schools
     fit.save(tmp_path / "model")
     fit, effects = relgam.load(tmp_path / "model"), fit.group_effects().estimate
     assert_allclose(fit.predict(x, groups=labels) - fit.predict(x), effects[labels], atol=1e-6)
-    assert_allclose(fit.predict(x[:2], groups=["new", None]), fit.predict(x[:2]))
+    with pytest.warns(relgam.RGAMWarning, match="knows none of the labels in groups.*'new'"):
+        assert_allclose(fit.predict(x[:2], groups=["new", None]), fit.predict(x[:2]))
+    assert_allclose(fit.predict(x[:2], groups=["new", "s3"])[0], fit.predict(x[:1]))
     terms = fit.predict(x, "terms", groups="s3")
     assert_allclose(terms.group, effects["s3"], atol=1e-6)
     assert_allclose(terms.sum(axis=1), fit.predict(x, groups="s3"))

@@ -109,14 +109,6 @@ def test_a_category_is_its_indicators_and_one_feature(family):
     )
 
 
-def test_an_unseen_level_warns_and_adds_nothing():
-    case = make_table()
-    fit = case.rgam()
-    with pytest.warns(relgam.RGAMWarning, match="'site'.*unseen.*'south'"):
-        predicted = fit.predict(case.x.assign(site="south"), 0)
-    assert_allclose(predicted, fit.predict(case.x, 0) - fit.getf(case.x, "site"))
-
-
 def test_names_flow_everywhere():
     case = make_table()
     fit = case.rgam(init_nz=["age", "noise"], penalty_factor={"dose": 2})

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import TweedieRegressor
 from sklearn.metrics import d2_tweedie_score
-from support import assert_same_fit, make_case, outcome
+from support import assert_same_fit, extrapolating, make_case, outcome
 
 import relgam
 from relgam.families import FAMILIES
@@ -28,6 +28,7 @@ def arguments(r):
 
 
 @pytest.mark.parametrize("name", [name for name in ANSWERS if not name.startswith("path")])
+@pytest.mark.filterwarnings("ignore:y has so many ties")
 def test_lambda_0_is_rs_model(name):
     r, given = ANSWERS[name], arguments(ANSWERS[name])
     fit = relgam.rgam(**given, gamma=0, lambda_=[0])
@@ -173,6 +174,7 @@ def test_groups_stay_in_one_fold_at_both_levels():
         relgam.rgam(X, DATA.amount, groups=groups, foldid=FOLDID)
 
 
+@extrapolating
 def test_strata_through_the_estimator_and_a_file(tmp_path):
     model = relgam.RGAMSurvival(family=relgam.Cox("efron"), relax=True, random_state=0)
     model.fit(X, START_STOP, groups=DATA.index, strata=DATA.stratum).save(tmp_path / "model")

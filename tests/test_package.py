@@ -32,7 +32,7 @@ LAYERS = [
         "sql",
         "storage",
     ),
-    *("assembly", "steps", "model", "datasets"),
+    *("assembly", "advice", "steps", "model", "datasets"),
     *("versions", "inputs", "smoothers", "additive", "features", "lasso", "families", "runtime"),
 ]
 

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.collections import QuadMesh
 from scipy.interpolate import RegularGridInterpolator
 from scipy.stats import multivariate_normal
-from support import Case, estimator, outcome, total_of_terms
+from support import Case, estimator, extrapolating, outcome, total_of_terms
 
 import relgam
 from relgam.additive.pairing import screening, search
@@ -173,6 +173,7 @@ def test_terms_add_up_and_are_found_by_any_name(fits):
 
 
 @pytest.mark.filterwarnings("ignore:.*(unseen levels|missing values in)")
+@extrapolating
 def test_a_new_level_or_gap_adds_nothing_but_widens_the_band(fits):
     x, path, posterior = fits
     for new in (x.assign(site="new"), x.assign(d=np.nan)):
@@ -258,6 +259,7 @@ def test_a_cell_without_events_is_named():
         relgam.rgam(x, y, family="binomial", always=["site:arm"], **QUICK)
 
 
+@extrapolating
 def test_shapes_hold_in_pairs():
     case = crossed()
     shapes = {"b": relgam.Cyclic(2), "d": "linear", "a": "increasing"}

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import isotonic_regression, lsq_linear
 from sklearn.neighbors import KNeighborsRegressor
-from support import estimator, make_table, needs_core, outcome, plain_residual
+from support import estimator, extrapolating, make_table, needs_core, outcome, plain_residual
 
 import relgam
 from relgam.families import FAMILIES
@@ -76,6 +76,8 @@ def along_the_path(fit, blends):
 
 @pytest.mark.parametrize("solver", ROUTES)
 @pytest.mark.parametrize(("seed", "smoother"), list(enumerate(["spline", "adaptive", "step"])))
+@extrapolating
+@pytest.mark.filterwarnings("ignore:.*confounders with missing values")
 def test_shapes_hold_along_a_path(family, solver, seed, smoother, tmp_path):
     if solver == "glmnet" and not FAMILIES[family].likelihood:
         solver, seed = "newton", seed + 3
@@ -88,6 +90,7 @@ def test_shapes_hold_along_a_path(family, solver, seed, smoother, tmp_path):
 
 
 @pytest.mark.parametrize("smoother", ["none", KNeighborsRegressor(9), {"up": "adaptive"}, "auto"])
+@extrapolating
 def test_shapes_hold_with_other_smoothers_and_cross_validation(smoother):
     x, y, options = random_problem("gaussian", 7)
     fit = relgam.cv_rgam(x, y, nl_maker=smoother, nfolds=4, **options | {"weights": None}).glmfit

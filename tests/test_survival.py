@@ -7,7 +7,7 @@ from sksurv.datasets import load_veterans_lung_cancer, load_whas500
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 from sksurv.preprocessing import OneHotEncoder
 from sksurv.util import Surv
-from support import make_case, plain_hazard_steps
+from support import extrapolating, make_case, plain_hazard_steps
 
 import relgam
 
@@ -49,6 +49,7 @@ def test_curves_are_breslows(between, blend, tolerance):
     assert_allclose(fit.predict_survival(case.x, **options), expected, rtol=0, atol=tolerance)
 
 
+@extrapolating
 def test_curves_are_steps_from_1():
     case = make_case("cox")
     cvfit = case.cv()

@@ -159,10 +159,8 @@ def _weigh_dense(layout: Layout, part: Part, beliefs: Beliefs, bench: Bench) -> 
 @inner
 def _weigh_diagonal(layout: Layout, part: Part, beliefs: Beliefs, bench: Bench) -> None:
     """Each effect is independent of the others, so heavy tails can be summed over exactly."""
-    tails, precision = (
-        len(beliefs.tail_scales) if part.has_heavy_tails else 1,
-        1 / beliefs.dispersion,
-    )
+    tails = len(beliefs.tail_scales) if part.has_heavy_tails else 1
+    precision = 1 / beliefs.dispersion / part.inflation
     for place in range(len(bench.odds)):
         bench.odds[place] = -np.inf
     for state in range(len(beliefs.variances)):

@@ -14,6 +14,7 @@ from relgam.additive.parts.base import Batch
 from relgam.additive.parts.curve import Curves
 from relgam.additive.parts.cycle import Cycles
 from relgam.additive.restyling import Misfit
+from relgam.additive.tied_values import FEWEST_BINS, TiedValues
 from relgam.families.base import Family
 from relgam.runtime.arrays import Bools, Floats
 from relgam.runtime.workers import Workers
@@ -21,6 +22,7 @@ from relgam.runtime.workers import Workers
 SWEEPS_PER_ROUND, MOST_SWEEPS = 4, 16  # the second for least squares, whose model stays exact
 SETTLED = 0.05  # a sweep's squared step, in sampling variances
 LEAST_WEIGHT = 1e-3  # of the mean working weight, which keeps a step on extreme rows finite
+MOST_ROUNDS, ARRIVED = 20, 0.05  # the second is a round's root mean square step in the link
 HALVINGS = 40
 CLEAR_DETAIL = 0.9
 
@@ -38,9 +40,15 @@ class Backfit:
         self.eta = self.response.eta(sample.start.link)[0]
         self.spent = float(len(sample.start.model.columns))  # degrees of freedom
         self._tallies = np.zeros((len(prior.Pool), prior.STATES))
+        self._prior_unit = self.family.prior_unit
+        if self.family.is_quadratic and self.response.has_precisions:
+            # y has a weighted variance of 1, which may be that of the few most precise rows.
+            self._prior_unit *= float(np.var(self.response.y))
         self._has_free_dispersion = False
         self.reweigh()
-        self._has_free_dispersion = self.noise.is_clearly_under(self.response, self.gradient)
+        self._has_free_dispersion = self._may_vary_less() and self.noise.is_clearly_under(
+            self.response, self.gradient
+        )
 
         lasso = sample.start.slopes(len(sample.linear))
         self._take_parts([(batch, batch.start(lasso)) for batch in model.batches])
@@ -48,6 +56,8 @@ class Backfit:
     def run(self) -> "Backfit":
         """Lines and curves first, then other bases for the curves that misfit, then detail."""
         self.settle()
+        if self.response.has_precisions and not self.family.is_quadratic:
+            self._reach_imprecise_rows()
         for _ in range(2):
             is_changed = self._restyle()
             self.settle()
@@ -80,8 +90,20 @@ class Backfit:
     def prior(self) -> tuple[Floats, Floats]:
         """The states' variances, and each pool's Dirichlet counts."""
         information = self.weights.sum() / self.dispersion
-        variances = prior.variances(self.family.prior_unit, information)
+        variances = prior.variances(self._prior_unit, information)
         return variances, prior.prior_counts(self.layout.parts["pool"], variances, information)
+
+    def _may_vary_less(self) -> bool:
+        """Not counts with an estimated theta: then the family misfits, as with extra zeros."""
+        return not (self._start.family.needs_tuning and self.response.has_whole_counts)
+
+    def _reach_imprecise_rows(self) -> None:
+        """Step 1's lines serve the precise rows, and may start the others several rounds away."""
+        for _ in range(MOST_ROUNDS):
+            start = self.eta.copy()
+            self.settle()
+            if self.response.row_shares @ (self.eta - start) ** 2 < ARRIVED**2:
+                break
 
     def _judge_dispersion(self) -> None:
         spent_share = (1 + self.spent) / max(self.noise.observations, 1)
@@ -116,13 +138,13 @@ class Backfit:
             repeats = self.counts if self.response.repeats_rows else 1.0
             variance = self.dispersion * repeats * self.weights / self.counts**2
         residual, information = self.gradient / self.counts, self.weights / self.dispersion
-        ties = detail.Ties(sample, residual, variance, information, self.model.group_codes)
+        tied_values = TiedValues(sample, residual, variance, information)
         parts, details = self._present_parts(), []
         for batch, coefs in parts:
             if isinstance(batch, Curves | Cycles):
-                is_free = sample.knowledge.signs[sample.linear.feature[batch.columns]] == 0
-                for k in np.flatnonzero(is_free & (batch.counts >= detail.FEWEST_VALUES)).tolist():
-                    if own := ties.detail(int(batch.columns[k])):
+                is_allowed = sample.knowledge.allows_detail[sample.linear.feature[batch.columns]]
+                for k in np.flatnonzero(is_allowed & (batch.counts >= FEWEST_BINS)).tolist():
+                    if own := tied_values.part_for(int(batch.columns[k])):
                         curve = batch.at(k, coefs[k], own.values[0])
                         details.append((own, self._spikes(own, curve)))
         if details:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from relgam.families.response import Response
 from relgam.features.shapes import Sample
-from relgam.runtime.arrays import BLOCK_CELLS, Array, Ints, spans
+from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, Ints, spans
 from relgam.runtime.workers import Workers
 
 FEWEST_BINS, MOST_BINS, ROWS_PER_BIN = 48, 256, 3
@@ -16,6 +17,18 @@ ROWS_FOR_EDGES = 50_000
 
 def bins_for(rows: float) -> float:
     return min(max(rows / ROWS_PER_BIN, FEWEST_BINS), MOST_BINS)
+
+
+def _with_room_for_precise_rows(response: Response) -> tuple[Floats, float]:
+    """Each row's share of the bins, and the factor on their count, which is under 2.
+
+    A bin's width is an error in x, which precise rows would notice. No other row loses by that.
+    """
+    if not response.has_precisions:
+        return response.shares, 1.0
+    by_precision = response.row_shares * np.sqrt(response.row_weights)
+    shares = np.maximum(response.row_shares, by_precision / by_precision.sum())
+    return shares / shares.sum(), float(shares.sum()) + 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +43,10 @@ class Bins:
     def of(cls, sample: Sample, columns: Ints, workers: Workers, most: int = 0) -> "Bins":
         from relgam.additive.bin_kernels import assign, place_edges
 
-        shares, rows = sample.response.shares, len(sample.z)
-        most = most or int(bins_for(sample.response.size))
+        shares, rows = sample.response.row_shares, len(sample.z)
+        if not most:
+            shares, growth = _with_room_for_precise_rows(sample.response)
+            most = int(growth * bins_for(sample.response.size))
         lightest = min(FEWEST_ROWS / min(sample.response.size, ROWS_FOR_EDGES), LIGHTEST / most)
         counts = np.empty(len(columns), np.int64)
         codes = np.empty((len(columns), rows), np.uint16)

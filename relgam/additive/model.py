@@ -37,6 +37,7 @@ class AdditiveModel:
     @classmethod
     def of(cls, sample: Sample, usable: Bools, smoothed: Ints, workers: Workers) -> "AdditiveModel":
         """Without detail, which is added once the curves have had their turn."""
+        sample = sample.with_sound_start()
         linear, in_category = sample.linear, sample.linear.in_category
         is_cyclic = usable & (sample.knowledge.frequencies(linear) > 0)
         smoothed = smoothed[~sample.knowledge.is_endless(linear)[smoothed]]

@@ -9,6 +9,9 @@ from relgam.families.response import Response
 from relgam.runtime.arrays import Bools, Floats
 
 MOST_SAY = 4.0  # no observation has more than about this many times the average say
+# The least dispersion, over that of a link with a variance of 1; and the same with repeated rows.
+ROUNDING, HIGHEST_FLOOR = 1e-14, 1e-3
+MOST_INFORMATION = 1e10  # about a line
 CLEARLY_UNDER = 0.5
 CLEARLY_OVER = 2.0  # standard errors
 
@@ -39,8 +42,7 @@ def natural_dispersion(family: Family, response: Response) -> float | None:
 
 def weight_unit(response: Response) -> float:
     """Takes a dispersion for the weights above to that of a row whose own weight is 1."""
-    is_precision = not response.repeats_rows and response.weight_type != "sampling"
-    return float(response.weights.sum() / response.size) if is_precision else 1.0
+    return float(response.weights.sum() / response.size) if response.has_precisions else 1.0
 
 
 class Noise(NamedTuple):
@@ -71,9 +73,13 @@ class Noise(NamedTuple):
         degrees = float((repeats @ say) ** 2 / (repeats @ say**2))
         factors = np.zeros(len(counts))
         factors[is_last] = say / information * (degrees / (repeats @ say))
-        return cls(
-            factors, degrees, max(least, 1e-14 * working.sum() / counts.sum()), float(repeats.sum())
-        )
+        floor = ROUNDING
+        if repeats.sum() > len(repeats):
+            # Repeats have no noise between them, so a model that passes through every distinct row
+            # would take the dispersion to 0, and leave the information matrix singular.
+            floor = min(repeats.sum() / MOST_INFORMATION, HIGHEST_FLOOR)
+        least = max(least, floor * working.sum() / counts.sum())
+        return cls(factors, degrees, least, float(repeats.sum()))
 
     def judge(self, gradient: Floats, spent_share: float = 0.0) -> float:
         """``spent_share`` of the degrees of freedom went into the fit."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -49,12 +48,7 @@ class Misfit:
             precisions = information[k] ** 2 / noise[k] * (batch.shares[k] > 0)
             precisions[spike_heights(means, precisions) != 0] *= 1e-6  # left to the detail
             if (basis := self._better_basis(own, means, precisions)) is not None:
-                new = replace(
-                    own,
-                    tables=basis.tables,
-                    slopes=basis.slopes,
-                    scales=np.ones(basis.slopes.shape),
-                )
+                new = own.with_basis(basis)
                 stays[k] = False
                 changed.append((new, _nearest_coefs(new, heights[k])))
         return [(batch.take(stays), coefs[stays]), *changed] if changed else [(batch, coefs)]
@@ -92,8 +86,7 @@ class Misfit:
     def _better_basis(self, curve: Curves, means: Floats, precisions: Floats) -> Basis | None:
         candidates = []
         for raw_share in RAW_SHARES:
-            style = Style(self._usual * GROWTHS[-1], raw_share)
-            whole = Basis.of(curve.places, curve.shares, curve.counts, curve.variances, style)
+            whole = curve.basis(Style(self._usual * GROWTHS[-1], raw_share))
             for size in np.unique(
                 np.minimum(self._usual * np.array(GROWTHS), whole.slopes.shape[1])
             ):
@@ -135,6 +128,6 @@ class Misfit:
 
 def _nearest_coefs(curve: Curves, heights: Floats) -> Floats:
     functions = curve.tables[0] + np.outer(curve.slopes[0], curve.places[0])
-    weighted = functions * curve.shares[0]
+    weighted = functions * curve.weights[0]
     products = weighted @ functions.T + 1e-8 * np.eye(len(functions))
     return np.linalg.solve(products, weighted @ heights)[None]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from relgam.features.adaptive import Polylines
 from relgam.features.building import Block
 from relgam.features.knowledge import PairRequest
 from relgam.features.shapes import JointCurves, JointFit, Sample
+from relgam.features.ties import tie_reaches
 from relgam.features.waves import Waves
 from relgam.runtime.arrays import BLOCK_CELLS, Bools, Floats, Ints, spans
 from relgam.runtime.workers import Workers
@@ -28,6 +29,16 @@ CURVE_POWER, LINE_POWER = 0.5, 0.25
 LEAST_CHANCE = 1e-4
 FEW_ROWS = 10
 MOST_SHARED = 100  # curves whose chances the others may inherit
+
+
+class FittedDetail(NamedTuple):
+    ties: Floats
+    effects: Floats
+    reaches: Floats
+    df: float
+
+
+NO_DETAIL = FittedDetail(np.zeros(0), np.zeros(0), np.zeros(0), 0.0)
 
 
 class Adaptive:
@@ -83,7 +94,7 @@ def _shared(chances: Floats, sample: Sample, columns: Ints) -> Floats:
 
 def _held_back(sample: Sample) -> Floats:
     """A rare indicator pays for its rarity, and more if it rests on only a few rows."""
-    factors = rarity(sample.linear)
+    factors = rarity(sample)
     rows = sample.response.size * (RARE_SD / factors) ** 2
     return factors * np.where(factors > 1, np.sqrt(np.maximum(FEW_ROWS / rows, 1)), 1.0)
 
@@ -98,12 +109,12 @@ def _curves(fit: Backfit, columns: Ints) -> tuple[Polylines, Floats, Floats]:
     shapes = Polylines.flat(
         len(columns),
         knots=max((b.bins for b in fit.model.batches if isinstance(b, Curves)), default=2),
-        ties=max((len(ties) for ties, *_ in details.values()), default=0),
+        ties=max((len(own.ties) for own in details.values()), default=0),
     )
     df, bends = np.full(len(columns), 2.0), np.zeros(len(columns))
-    for k, (ties, effects, spent) in details.items():
-        shapes.set_detail(k, ties, effects)
-        df[k] += spent
+    for k, detail in details.items():
+        shapes.set_detail(k, detail.ties, detail.effects, detail.reaches)
+        df[k] += detail.df
     for batch, parts, slots in fit.model:
         if isinstance(batch, Curves):
             own = np.searchsorted(columns, batch.columns)
@@ -124,28 +135,26 @@ def _curves(fit: Backfit, columns: Ints) -> tuple[Polylines, Floats, Floats]:
 def _cycles(fit: Backfit, columns: Ints, unit: float) -> Iterator[JointCurves]:
     for batch, parts, slots in fit.model:
         if isinstance(batch, Cycles) and batch.columns[0] in columns:
-            ties, effects, spent = _details(fit, batch.columns).get(
-                0, (np.zeros(0), np.zeros(0), 0)
-            )
-            coefs = (fit.found.coefs if len(ties) else fit.found.given_in)[slots]
-            waves = Waves.of(fit.model.sample, batch.columns, coefs, len(ties))
-            waves.set_detail(0, ties, effects)
-            chances = np.maximum(fit.chances[parts], 1.0 if len(ties) else LEAST_CHANCE)
-            df = 1 + fit.found.df[parts] + spent
+            own = _details(fit, batch.columns).get(0, NO_DETAIL)
+            count = len(own.ties)
+            coefs = (fit.found.coefs if count else fit.found.given_in)[slots]
+            waves = Waves.of(fit.model.sample, batch.columns, coefs, count)
+            waves.set_detail(0, own.ties, own.effects, own.reaches)
+            chances = np.maximum(fit.chances[parts], 1.0 if count else LEAST_CHANCE)
+            df = 1 + fit.found.df[parts] + own.df
             yield JointCurves(waves, batch.columns, df, chances**-CURVE_POWER / unit)
 
 
-def _details(fit: Backfit, columns: Ints) -> dict[int, tuple[Floats, Floats, float]]:
-    """By their places among these columns: the tied values, their effects, and their df."""
-    return {
-        int(np.searchsorted(columns, batch.columns[0])): (
-            batch.values[0],
-            fit.found.given_in[slots[0]],
-            float(fit.found.df[parts[0]]),
-        )
-        for batch, parts, slots in fit.model
-        if isinstance(batch, Details) and batch.columns[0] in columns
-    }
+def _details(fit: Backfit, columns: Ints) -> dict[int, FittedDetail]:
+    """By their places among these columns."""
+    found = {}
+    for batch, parts, slots in fit.model:
+        if isinstance(batch, Details) and (column := int(batch.columns[0])) in columns:
+            ties, effects = batch.values[0], fit.found.given_in[slots[0]]
+            reaches = tie_reaches(ties, fit.model.sample.linear, column, batch.frequencies[0])
+            place = int(np.searchsorted(columns, column))
+            found[place] = FittedDetail(ties, effects, reaches, float(fit.found.df[parts[0]]))
+    return found
 
 
 def _line_chances(fit: Backfit) -> Floats:

@@ -51,7 +51,7 @@ def _level(subject: Subject, scores: Scores, link: int, at_centre: float) -> Fin
         found = f"{seen:,.0f} events, where the model expects {expected:,.0f}"
     else:
         by_group = np.bincount(subject.rows.new_groups + 1, scores.information)[1:]
-        shared = by_group * subject.new_group_variance
+        shared = by_group * subject.group_variance
         own = information - by_group @ (shared / (1 + shared))
         shift = float(scores.gradient.sum() / own)
         variance = max(1.0, scores.sandwich.sum() / information) / own
@@ -94,9 +94,12 @@ def _curve(subject: Subject, scores: Scores, link: int) -> Finding:
     bends = Bends.of(Bins.along(scores.eta, scores.counts), scores)
     if not bends.can_bend[0]:
         return Finding(CHECK, 0.0)
-    remedy = "add pairs='auto'"
-    if subject.family.is_quadratic and subject.response.y.min() >= 0:
-        remedy = f"if effects multiply, use family='gamma' or 'tweedie', or else {remedy}"
+    remedy, least = "add pairs='auto'", subject.response.y.min()
+    if len(subject.reading.names) > len(subject.training.schema):
+        remedy = "add products or ratios of the main features to x"
+    if subject.family.is_quadratic and least >= 0:
+        family = "gamma" if least > 0 else "tweedie"
+        remedy = f"if effects multiply, use family={family!r}, or else {remedy}"
     advice = (
         f"Residuals{subject.for_class(link)} bend along the predictions, so the effects do not "
         f"simply add up in the {subject.family.link_label}; mend any flagged shape, then {remedy}"

@@ -6,7 +6,7 @@ from relgam.checks.findings import Finding, chance_of, matters, score_statistic
 from relgam.checks.refit import inverse, products
 from relgam.checks.subject import Subject
 from relgam.families.cox import Cox
-from relgam.families.partial_likelihood import Breslow
+from relgam.families.partial_likelihood import Breslow, Risks
 from relgam.families.risk_sets import RiskSets
 from relgam.inputs.text import level_codes
 from relgam.runtime.arrays import Floats
@@ -47,12 +47,17 @@ def check_hazards(subject: Subject) -> list[Finding]:
         )
         chance = float(chance_of(statistic, degrees, len(terms)))
         is_flagged = matters(chance, scores.size(statistic - degrees))
+        features = subject.reading.features(term)
+        # A feature in strata has no hazard ratio, so that is no remedy for a treatment.
+        can_stratify = len(features) == 1 and not subject.training.schema.knowledge.always[term]
         advice = (
             f"The effect of {subject.reading.names[term]!r} changes with time, so its hazard "
-            "ratio is only an average; put it in strata, in bands if it is a number, or split y "
-            "into start-stop rows and give x a column for each period"
+            "ratio is only an average; "
+            + "move it from x to strata, in bands if it is a number, or "
+            * can_stratify
+            + "split y into start-stop rows, with each subject in groups, and give x a column "
+            "for each period"
         )
-        features = subject.reading.features(term)
         found.append(
             Finding("proportional hazards", statistic, advice * is_flagged, features, 0, chance)
         )
@@ -93,7 +98,9 @@ def events_by_row(subject: Subject) -> Floats:
     ends = np.append(np.zeros(max(len(subject.training.strata), 1)), -np.inf)
     ends[baseline.stratum] = baseline.times
     is_followed = sets.times <= ends[codes[sets.stratum]] * (1 + 1e-13)
-    seen = likelihood.risk * sets.lived_through(likelihood.hazard_steps() * is_followed)
+    assert isinstance(subject.family, Cox)
+    steps = subject.family.hazard_steps(response, Risks(eta[None]), subject.counts[None])
+    seen = likelihood.risk * sets.lived_through(steps * is_followed)
 
     def cumulative(times: Floats | None) -> Floats | float:
         if times is None:

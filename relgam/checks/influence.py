@@ -6,6 +6,7 @@ import numpy as np
 
 from relgam.additive.noise import by_observation
 from relgam.checks.findings import FALSE_ALARMS, Finding
+from relgam.checks.outliers import outliers_in_a_small_table
 from relgam.checks.residuals import deviances
 from relgam.checks.subject import Subject
 from relgam.inputs.pairs import pair_name
@@ -15,6 +16,7 @@ from relgam.runtime.errors import listing, plural
 LEAST_PULL = 2.0  # standard errors
 POOR_FIT = 3.0  # sds of the noise
 OVERWHELMING = 10.0  # standard errors
+MUCH_WIDER = 1.2  # the factor by which outliers widen every interval
 FAR_OUT = 6.0  # sds of a column
 
 
@@ -37,6 +39,9 @@ class Influence(NamedTuple):
         is_bent_to = (misses > POOR_FIT) & ((as_fitted > rare) | (pulls > OVERWHELMING))
         is_wild = (misses > rare) | is_bent_to
         is_undue = (is_wild & (pulls > LEAST_PULL)).any(axis=0)
+        outliers, shrinkage = outliers_in_a_small_table(subject)
+        pulls[:, outliers] /= shrinkage
+        is_undue[outliers] |= (pulls[0, outliers] > LEAST_PULL) | (shrinkage < 1 / MUCH_WIDER)
         return cls(np.flatnonzero(spread.is_last), pulls.max(axis=0), is_undue)
 
 

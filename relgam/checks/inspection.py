@@ -6,16 +6,20 @@ from relgam.checks.calibration import check_calibration
 from relgam.checks.findings import Finding
 from relgam.checks.hazards import check_hazards
 from relgam.checks.influence import check_influence
+from relgam.checks.leakage import check_leakage
 from relgam.checks.noise import check_dispersion, check_variance
 from relgam.checks.pairs import check_pairs
 from relgam.checks.rows import Rows
 from relgam.checks.shape import check_shapes
 from relgam.checks.subject import Subject
+from relgam.checks.zeros import check_zeros
 from relgam.model.reading import Reading
 from relgam.runtime.blas import single_threaded_blas
 
 CHECKS = (
+    check_leakage,
     check_calibration,
+    check_zeros,
     check_dispersion,
     check_variance,
     check_shapes,

@@ -7,19 +7,15 @@ from relgam.checks.bins import Bins, ranks
 from relgam.checks.findings import FALSE_ALARMS, Finding, chance_of
 from relgam.checks.scores import Scores
 from relgam.checks.subject import Subject
+from relgam.checks.zeros import check_zeros
 from relgam.families.poisson import CLEAR_DISPERSION, CLEAR_Z
+from relgam.model.reading import PathReading
 from relgam.runtime.arrays import Floats
 
 QUARTERS = 4
 LEAST_SHARE = 0.05  # of the rows, for a group's sd to be compared
 LEAST_RATIO = 1.5  # of sds
 WILD_SHARE = 0.05  # of continuous residuals are drawn in, or a few would hide the rest
-OVER = {
-    "poisson": "use family='negative_binomial'",
-    "negative_binomial": "leave theta out of family, or refit with rows like these in x and y",
-    "binomial": "the trials of a row are not independent, so use bayes_rgam, which allows for "
-    "that, or give it groups",
-}
 
 
 def check_dispersion(subject: Subject) -> list[Finding]:
@@ -30,11 +26,47 @@ def check_dispersion(subject: Subject) -> list[Finding]:
     z = (ratio - 1) * np.sqrt(scores.spread.says(family, natural).sum())
     finding = f"y varies {ratio:.3g} times as much as family={family.name!r} expects"
     if ratio > CLEAR_DISPERSION and z > CLEAR_Z:
-        advice = f"{finding}; {OVER[family.name]}"
-    elif ratio < CLEARLY_UNDER and z < -CLEAR_Z and not subject.design.is_crowded:
-        advice = f"{finding}; if y holds rates, pass their exposures as weights, or else try "
-        advice += "family='gaussian'"
+        advice = f"{finding}; {_for_more_dispersion(subject)}"
+    elif ratio < CLEARLY_UNDER and z < -CLEAR_Z and not _only_seems_less(subject):
+        advice = f"{finding}; {_for_less_dispersion(subject)}"
     return [Finding("dispersion", ratio, advice, chance=float(chance_of(z**2, 1, 1)))]
+
+
+def _only_seems_less(subject: Subject) -> bool:
+    """A crowded model takes up the noise, and extra zeros take theta too low for the other rows."""
+    return subject.design.is_crowded or any(own.is_flagged for own in check_zeros(subject))
+
+
+def _for_more_dispersion(subject: Subject) -> str:
+    name, response = subject.family.name, subject.response
+    if name == "binomial" and isinstance(subject.reading, PathReading):
+        return "the trials of a row are not independent, so use bayes_rgam, which allows for that"
+    if name == "binomial":
+        return (
+            "the trials of a row are not independent, which the bands allow for; look for a "
+            "feature that x lacks"
+        )
+    if not response.has_whole_counts:
+        return "y does not hold whole counts, so use family='tweedie'"
+    if name == "poisson":
+        return "use family='negative_binomial'"
+    return (
+        "if you chose theta, leave it out; if these rows are new, refit with them in x and y; "
+        "otherwise look at the largest counts"
+    )
+
+
+def _for_less_dispersion(subject: Subject) -> str:
+    if subject.family.name == "binomial":
+        return "see that trials holds each row's own count, or try family='gaussian' on the shares"
+    if not subject.response.has_whole_counts:
+        return (
+            "if y holds rates, pass their exposures as weights, with weight_type='precision'; for "
+            "amounts, use family='tweedie'"
+        )
+    if subject.family.name == "negative_binomial":
+        return "if you chose theta, leave it out; otherwise try family='tweedie'"
+    return "try family='tweedie' or 'gaussian', whose dispersion is free"
 
 
 def check_variance(subject: Subject) -> list[Finding]:
@@ -102,7 +134,9 @@ def _remedy(subject: Subject, sds: Floats, follows_mean: bool) -> str:
     steeper = "gamma" if y.min() > 0 else "tweedie"
     other = {
         "gaussian": f"family={steeper!r}" if rises else "",
-        "gamma": "the logarithm of y" if rises else "family='tweedie' or 'gaussian'",
-        "tweedie": f"family=Tweedie(power) with a {'larger' if rises else 'smaller'} power",
+        "gamma": "family='gaussian' on the logarithm of y"
+        if rises
+        else "family='tweedie' or 'gaussian'",
+        "tweedie": f"family=relgam.Tweedie(power) with a {'larger' if rises else 'smaller'} power",
     }.get(subject.family.name, "family='tweedie'")
     return f"try {other}, or {weights}" if other else weights

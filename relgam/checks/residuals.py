@@ -4,9 +4,10 @@ import numpy as np
 
 from relgam.additive.noise import by_observation, observations
 from relgam.checks.design import Design
+from relgam.checks.groups import GroupEffectsOnRows
 from relgam.checks.refit import as_one_model
 from relgam.checks.rows import Rows
-from relgam.checks.scores import Scores
+from relgam.checks.scores import Scores, counts_at
 from relgam.families.base import Chances, Family, RowFamily
 from relgam.families.cox import Cox
 from relgam.families.response import Response
@@ -28,6 +29,8 @@ def residuals_of(reading: Reading, rows: Rows, kind: str, rng: np.random.Generat
         raise ValueError("y has no events, so these rows have no baseline hazard; add some")
     eta, is_last = predicted_eta(reading, rows), observations(response, response.weights)[0]
     if kind == "quantile":
+        if reading.group_labels:
+            eta = _with_drawn_groups(reading, rows, rng)
         found = quantile_residuals(reading, response, eta, rng)
     else:
         found = _differences(family, response, eta)
@@ -52,6 +55,13 @@ def predicted_eta(reading: Reading, rows: Rows) -> Floats:
         return flat(family.link_of(every.mean("response"))).T
     links = Design.of(reading, rows.values, 0).links(reading)
     return links + offset + flat(reading.group_means(rows.groups)).T
+
+
+def _with_drawn_groups(reading: Reading, rows: Rows, rng: np.random.Generator) -> Floats:
+    eta = Design.of(reading, rows.values, 0).links(reading) + rows.response.offset
+    counts = counts_at(reading.training.family, rows.response, eta)
+    own = np.random.default_rng(rng.integers(2**63, size=2))
+    return eta + GroupEffectsOnRows.of(reading, rows, eta, counts, own).drawn
 
 
 def deviances(family: Family, response: Response, eta: Floats, weights: Floats) -> Floats:
@@ -111,8 +121,7 @@ def _chances(reading: Reading, response: Response, eta: Floats) -> Chances:
         return below, at, above
     assert isinstance(family, RowFamily)
     (y, weights), dispersion = _observed(response), 1.0
-    is_precision = not response.repeats_rows and response.weight_type != "sampling"
-    if is_precision and family.least_dispersion is not None:
+    if response.has_precisions and family.least_dispersion is not None:
         weights = response.weights
     if isinstance(reading, PosteriorReading) and family.least_dispersion == 0:
         dispersion = float(reading.state.dispersions.mean())

@@ -11,12 +11,12 @@ from relgam.families.competing_risks import of_cause
 from relgam.families.response import OutcomeColumn, Response
 from relgam.inputs import vectors
 from relgam.inputs.blank_rows import BlankRows
-from relgam.inputs.coding import known_codes
+from relgam.inputs.coding import class_codes, known_codes
 from relgam.inputs.groups import NEW, read_groups, row_labels
 from relgam.inputs.observations import describe_row, response_of
 from relgam.inputs.strata import learn_strata
 from relgam.inputs.tables import TakenRows, as_table
-from relgam.model.prediction import row_index
+from relgam.model.prediction import read_rows, row_index
 from relgam.model.reading import Reading
 from relgam.model.training import Label, Training
 from relgam.runtime.arrays import Floats, Ints
@@ -64,16 +64,16 @@ class Rows:
         if training.has_offset:
             offset = vectors.read_each_or_all(blank.filled(given.offset, "offset"), "offset", count)
         if training.strata:
-            labels = [given.strata] * count if np.isscalar(given.strata) else given.strata
-            strata, stratum = learn_strata(blank.filled(labels, "strata"), count, kept)
+            labels = blank.filled(given.strata, "strata")
+            strata, stratum = learn_strata(labels, count, kept, training.strata)
         places, response = response_of(training.family, outcome, kept, weights, offset, stratum)
         if given.weights is not None:
             evident = training.family.evident_weight_type(response.y, response.weights)
             response = replace(response, weight_type=training.weight_type or evident)
 
-        used = np.concatenate([own.features_of(own.present.tolist()) for own in readings])
+        used = np.concatenate([own.features_of(own.kept) for own in readings])
         table = table if len(kept) == count else TakenRows(table, kept)
-        values = training.schema.read(table, np.arange(len(training.schema)), "x", used)
+        values = read_rows(training, table, np.arange(len(training.schema)), "x", used)
         values = values if outcome.source is None else values[outcome.source]
         groups, new_groups = (own[places] for own in _groups(given.groups, readings[0], count))
         rows = cls(values, response, places, count, row_index(given.x), strata, groups, new_groups)
@@ -107,7 +107,7 @@ def _read_outcome(
         places = np.append(0, 1 + known_codes(outcome.classes, causes, "cause"))
         return replace(outcome, y=places[outcome.y.astype(np.intp)])
     if family.has_classes and len(columns) == 1:
-        return Outcome(known_codes(columns[0].values, training.classes, "class"))
+        return Outcome(class_codes(columns[0].values, training.classes))
     return family.read(columns)
 
 

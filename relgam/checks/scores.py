@@ -4,7 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from relgam.additive.noise import by_observation, natural_dispersion, observations
+from relgam.additive.noise import (
+    by_observation,
+    likelihood_weights,
+    natural_dispersion,
+    observations,
+)
+from relgam.checks.refit import as_one_model
 from relgam.families.base import Family
 from relgam.families.binomial import Binomial
 from relgam.families.multinomial import offset_against
@@ -13,6 +19,13 @@ from relgam.runtime.arrays import Bools, Floats
 
 LEAST_INFORMATION = 1e-12  # of the mean
 ROUNDING = 1e-10  # of the link's variance: less noise than this is not the data's
+
+
+def counts_at(family: Family, response: Response, eta: Floats) -> Floats:
+    """The rows' weights in the likelihood, at a (links, rows) eta."""
+    residual = family.score(response, as_one_model(family, eta), np.ones((1, len(response.y))))[1]
+    lengths = np.linalg.norm(residual.reshape(eta.shape).clip(-1e100, 1e100), axis=0)
+    return likelihood_weights(family, response, lengths)
 
 
 @dataclass(frozen=True, eq=False)

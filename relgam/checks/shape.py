@@ -38,14 +38,16 @@ def _remedy(subject: Subject, feature: int) -> str:
     if known.is_shaped[feature]:
         return f"shapes says that it is {known.describe(feature)}, so think again about that"
     if not isinstance(reading, PathReading):
-        return "if these rows are new, refit with them in x; if not, try its logarithm there"
+        scale = "logarithm" if subject.training.spreads.quantiles[feature, 0] > 0 else "ranks"
+        return f"if these rows are new, refit with them in x; if not, try its {scale} there"
     state = reading.state
     if state.gamma == 0:
         return "gamma is 0, which allows no curves, so raise it"
     if state.nl_maker != "none" and feature not in state.curved_features:
-        return "it was offered none, so add it to init_nz, or try nl_maker='auto'"
+        other = ", and use nl_maker='adaptive'" * (state.nl_maker != "adaptive")
+        return f"it was offered none, so see that init_nz has it{other}"
     if state.nl_maker != "adaptive":
-        return "try nl_maker='auto', or a larger df"
+        return "try nl_maker='adaptive'" + ", or a larger df" * (state.nl_maker != "none")
     return "try nl_maker='spline' with a larger df; if these rows are new, refit with them in x"
 
 

@@ -1,22 +1,19 @@
 """One model and some rows, with all that the checks share."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from relgam.additive.noise import likelihood_weights
 from relgam.checks.bins import Bins
 from relgam.checks.design import Design
-from relgam.checks.refit import Refit, as_one_model, inverse, products
+from relgam.checks.groups import GroupEffectsOnRows
+from relgam.checks.refit import Refit, inverse, products
 from relgam.checks.rows import Rows
-from relgam.checks.scores import Scores
-from relgam.model.posterior import PosteriorReading
+from relgam.checks.scores import Scores, counts_at
 from relgam.model.reading import Reading
 from relgam.runtime.arrays import Floats, flat
 from relgam.runtime.errors import counted
 
 FEWEST_ROWS = 10
-GROUP_STEPS = 8
+SEED = 20_110  # of the groups' effects; unlike any that a user would simulate the rows with
 
 
 class Subject:
@@ -32,22 +29,20 @@ class Subject:
             )
         self.design = design = Design.of(reading, rows.values, self._size() / family.links)
         self.links = design.links(reading)
-        eta = self.links + response.offset + flat(reading.group_means(rows.groups)).T
-        residual = family.score(response, as_one_model(family, eta), np.ones((1, len(response.y))))[
-            1
-        ]
-        lengths = np.linalg.norm(residual.reshape(eta.shape).clip(-1e100, 1e100), axis=0)
-        self.counts = counts = likelihood_weights(family, response, lengths)
-        self.new_group_variance = 0.0
-        if rows.new_groups.max() >= 0:
-            eta = self._with_new_groups(eta)
+        eta = self.links + response.offset
+        self.counts = counts = counts_at(
+            family, response, eta + flat(reading.group_means(rows.groups)).T
+        )
+        groups = GroupEffectsOnRows.of(reading, rows, eta, counts, np.random.default_rng(SEED))
+        self.group_variance = groups.variance
 
         whole = self.links[: family.links * design.is_crowded]
-        self.refit = Refit.of(family, response, counts, eta, design.columns[: design.free], whole)
+        columns = design.columns[: design.free]
+        self.refit = Refit.of(family, response, counts, eta + groups.drawn, columns, whole)
         spent = len(self.refit.columns)
         self.freed = Scores.for_each_link(family, response, counts, self.refit.eta, spent)
         self.fitted = Scores.for_each_link(
-            family, response, counts, eta, 0, self.freed[0].dispersion
+            family, response, counts, eta + groups.predicted, 0, self.freed[0].dispersion
         )
         self._covariances: dict[int, Floats] = {}
         is_number = self.training.schema.level_counts == 0
@@ -82,20 +77,3 @@ class Subject:
                 1 - np.bincount(response.y.astype(np.intp), response.shares).max()
             )
         return response.size
-
-    def _with_new_groups(self, eta: Floats) -> Floats:
-        """With their effects estimated, or those would pass for misfit."""
-        assert isinstance(self.reading, PosteriorReading)
-        state, codes = self.reading.state, self.rows.new_groups + 1
-        assert state.groups is not None
-        self.new_group_variance = variance = float(np.mean((state.unit * state.groups.sds) ** 2))
-        response = replace(self.response, weights=self.counts)
-        dispersion, effects = float(state.dispersions.mean()), np.zeros((len(eta), codes.max() + 1))
-        for _ in range(GROUP_STEPS):
-            moved = eta + effects[:, codes]
-            each = Scores.for_each_link(self.family, response, self.counts, moved, 0, dispersion)
-            for scores, own in zip(each, effects, strict=True):
-                slope = variance * np.bincount(codes, scores.gradient) - own
-                step = slope / (1 + variance * np.bincount(codes, scores.information))
-                own[1:] += (step if self.family.is_quadratic else step.clip(-1, 1) / len(eta))[1:]
-        return eta + effects[:, codes]

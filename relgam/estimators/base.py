@@ -20,7 +20,7 @@ from relgam.inputs.arguments import DataArguments, ModelArguments, RunArguments,
 from relgam.inputs.blank_rows import BlankRows
 from relgam.inputs.columns import is_pandas
 from relgam.inputs.job import Job, check_job
-from relgam.inputs.tables import as_array, as_table
+from relgam.inputs.tables import are_records, as_array, as_table, columns_of_records
 from relgam.results.cv_fit import CHOSEN_LAMBDAS, CVRGAMFit
 from relgam.runtime.arrays import Array, Floats
 from relgam.storage import archive
@@ -112,6 +112,8 @@ class RGAMEstimator(BaseEstimator):
 
     def _check_x(self, x: Any, fitting: bool) -> Any:
         """Frames and arrays with text go through whole, so that categories keep their meaning."""
+        if are_records(x):
+            x = self._frame_of(x, fitting)
         if hasattr(x, "columns"):
             return validate_data(self, x, reset=fitting, skip_check_array=True)
         if isinstance(x, np.ma.MaskedArray):
@@ -126,6 +128,14 @@ class RGAMEstimator(BaseEstimator):
             ensure_all_finite=False,
             ensure_min_samples=FEWEST_FOLDS if fitting else 1,
         )
+
+    def _frame_of(self, records: Any, fitting: bool) -> Any:
+        """A record's keys have no order, so they take that of the training columns."""
+        import pandas as pd
+
+        frame = pd.DataFrame(columns_of_records(records))
+        names = () if fitting else getattr(self, "feature_names_in_", ())
+        return frame[list(names)] if len(names) and set(names) <= set(frame) else frame
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, groups: Any = None

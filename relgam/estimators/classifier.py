@@ -39,8 +39,6 @@ class RGAMClassifier(ClassifierMixin, RGAMEstimator):
         return Multinomial() if len(self.classes_) > 2 else Binomial()
 
     def _labelled(self, job: Job) -> Job:
-        if len(self.classes_) <= 2:
-            return job
         labels = tuple(self.classes_[list(job.observations.classes)].tolist())
         return replace(job, observations=replace(job.observations, classes=labels))
 
@@ -57,7 +55,8 @@ class RGAMClassifier(ClassifierMixin, RGAMEstimator):
         return codes, codes
 
     def _as_fitted(self, y: Any) -> Any:
-        if len(self.classes_) > 2 or _totals(y):
+        # The two classes of a file from before 0.4 are 0 and 1 in its inner fit.
+        if _totals(y) or len(self.classes_) > 2 or list(self.fit_.classes) == list(self.classes_):
             return y
         labels = vectors.single_column(y, "y", len(y)).values
         return known_codes(labels, tuple(self.classes_.tolist()), "class")

@@ -10,6 +10,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from relgam.inputs import scalars, vectors
 from relgam.inputs.arguments import FoldArguments
 from relgam.inputs.folds import Split
+from relgam.inputs.tables import as_table
 from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.errors import counted
 
@@ -38,11 +39,11 @@ def fold_arguments(cv: Any, x: Any, labels: Array, weights: Floats, groups: Any)
     groups = groups if foldid is None or uses_groups(cv) else None
     units = int(np.count_nonzero(weights))
     if groups is not None:
-        units = len(set(vectors.single_column(groups, "groups", rows).values[weights > 0]))
+        units = len(set(vectors.single_labels(groups, "groups", rows).codes[weights > 0]))
     return FoldArguments(
         nfolds=max(min(count, units), FEWEST_FOLDS),
         foldid=foldid,
-        groups=None if groups is None else np.asarray(groups),
+        groups=None if groups is None else as_table(groups, "groups"),
         splits=splits if foldid is None else None,
         fewest=FEWEST_FOLDS,
     )

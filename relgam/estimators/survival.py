@@ -191,7 +191,7 @@ class RGAMSurvival(RGAMEstimator):
 
     def _hazard(self, x: Any, offset: Any, strata: Any) -> Floats:
         x = self._new_rows(x, offset)
-        prognosis = self.fit_._prognosis(x, **self._options(offset, strata))
+        prognosis = self.fit_._prognosis(x, self._options(offset, strata))
         return prognosis.cumulative_hazard(self.unique_times_)
 
     def _curves(self, values: Floats, return_array: bool) -> Array:

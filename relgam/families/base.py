@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 # exp() of this can still be squared and summed without overflow.
 LARGEST_EXPONENT = 300.0
 WIDEST_OFFSET = 50.0
+BISECTIONS = 60  # enough to settle an intercept within the widest offset
 Chances = tuple[Floats, Floats, Floats]
 
 
@@ -222,7 +223,9 @@ class RowFamily(Family):
 
     def _balancing_intercept(self, response: Response, low: float, high: float) -> float:
         """By bisection, because Newton's method diverges on widely spread offsets."""
-        while high - low > 1e-12 * max(1.0, abs(high)):
+        for _ in range(BISECTIONS):
+            if high - low <= 1e-12 * max(1.0, abs(high)):
+                break
             middle = (low + high) / 2
             too_low = response.shares @ self.row_terms(response, middle + response.offset)[1] > 0
             low, high = (middle, high) if too_low else (low, middle)

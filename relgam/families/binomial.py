@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -18,7 +19,7 @@ from relgam.families.base import (
 from relgam.families.measures import MeanLoss, Measure, RankScore
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Array, Floats, Ints
-from relgam.runtime.errors import counted, quoted
+from relgam.runtime.errors import counted, quoted, warn
 
 if TYPE_CHECKING:
     from relgam.families.losses import Loss
@@ -44,6 +45,11 @@ class Binomial(RowFamily):
             return _read_totals(columns)
         column = self.single_column(columns)
         classes = sorted_classes(column)
+        if len(classes) > 2 and _are_proportions(column):
+            raise ValueError(
+                f"y holds proportions, such as {np.sort(classes)[1]:g}, but family='binomial' "
+                "needs the counts behind them; pass a frame of 'successes' and 'trials'"
+            )
         if len(classes) != 2:
             raise ValueError(
                 f"y has {len(classes)} {'class' if len(classes) == 1 else 'classes'} "
@@ -117,6 +123,10 @@ class Binomial(RowFamily):
         }
 
 
+def _are_proportions(column: OutcomeColumn) -> bool:
+    return column.numbers is not None and 0 <= column.numbers.min() <= column.numbers.max() <= 1
+
+
 def _read_totals(columns: Sequence[OutcomeColumn]) -> Outcome:
     """Each row becomes one of successes and one of failures, which equals the expanded rows."""
     named = {column.plain_name: column for column in columns}
@@ -158,6 +168,16 @@ def sorted_classes(column: OutcomeColumn) -> Array:
     if column.category_order is None:
         return classes
     return classes[np.argsort([column.category_order.index(label) for label in classes])]
+
+
+def warn_of_spellings(labels: Array, what: str, kinds: str) -> None:
+    plain = [str(label).casefold() for label in labels]
+    counts = Counter(plain)
+    if alike := [own for k, own in enumerate(labels.tolist()) if counts[plain[k]] > 1]:
+        warn(
+            f"{what} has the labels {quoted(alike)}, which are taken for different {kinds}; "
+            "correct them if they are spellings of one"
+        )
 
 
 def clip_for(rarest_share: float) -> float:

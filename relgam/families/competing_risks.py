@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relgam.families.base import Outcome
+from relgam.families.binomial import warn_of_spellings
 from relgam.families.cox import Cox, check_order
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Array, Floats
-from relgam.runtime.errors import listing, quoted
+from relgam.runtime.errors import listing, quoted, warn
 
 CENSORED_LABELS = ("0", "censor", "censored")
 MOST_CAUSES = 30
@@ -55,7 +56,8 @@ class CompetingRisks(Cox):
                 )
         else:
             is_event, codes = values != 0, np.unique(values)
-            if len(codes) > MOST_CAUSES or (codes != np.rint(codes)).any() or np.ptp(codes) > 1e15:
+            is_whole = (codes == np.rint(codes)).all() and np.ptp(codes) <= 1e15
+            if np.count_nonzero(codes) > MOST_CAUSES or not is_whole:
                 check_order(time)
                 raise ValueError(
                     f"y's status holds {listing(f'{code:g}' for code in codes)}, which are not "
@@ -64,6 +66,7 @@ class CompetingRisks(Cox):
                 )
             values = values.astype(np.int64)
         causes = np.unique(values[is_event])
+        _warn_of_doubtful_causes(causes)
         return Outcome(is_event * (1.0 + np.searchsorted(causes, values)), classes=causes)
 
     def flaw(self, response: Response) -> str | None:
@@ -71,6 +74,21 @@ class CompetingRisks(Cox):
         return self.for_one_cause().flaw(replace(response, y=np.sign(response.y)))
 
 
+def _warn_of_doubtful_causes(causes: Array) -> None:
+    if causes.dtype.kind == "i" and (causes < 0).any():
+        warn(
+            f"y's status holds {causes[0]}, which is taken for a cause; if it means censored, code "
+            "it 0, and if it means unknown, drop those rows"
+        )
+    warn_of_spellings(causes, "y's status", "causes")
+    if len(causes) > MOST_CAUSES:
+        warn(
+            f"y's status has {len(causes):,} causes, and each gets a model of its own; merge the "
+            f"rare ones, down to {MOST_CAUSES} at most"
+        )
+
+
 def of_cause(response: Response, place: int) -> Response:
     """With the other causes as censored."""
-    return replace(response, y=1.0 * (response.y == place + 1))
+    is_own = response.y == place + 1
+    return replace(response, y=1.0 * is_own, has_other_cause=(response.y > 0) & ~is_own)

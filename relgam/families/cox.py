@@ -155,9 +155,38 @@ class Cox(Family):
 
         ``factors`` multiply its jumps.
         """
-        likelihood = self.likelihood_at(response, response.eta(link), response.weights[None])
-        hazard = response.risk_sets.accumulated(likelihood.hazard_steps() * factors)
-        return (np.log(hazard) - likelihood.centre).T
+        risks = Risks(response.eta(link))
+        steps = self.hazard_steps(response, risks, response.weights[None])
+        return (np.log(response.risk_sets.accumulated(steps * factors)) - risks.centre).T
+
+    def hazard_steps(self, response: Response, risks: Risks, weights: Floats) -> Floats:
+        """The baseline hazard's jump at each event time, for a row whose eta is the risks' centre.
+
+        Under Efron's rule, the events of other causes at that time leave the risk set in turn too.
+        This cause takes its share of the jump that all those events make together.
+        """
+        own, pooled = response.risk_sets, response.risk_sets_of_all_causes
+        if self.ties == "breslow" or pooled is own:
+            return TIES[self.ties](own, risks, weights).hazard_steps()
+        time_of_row = np.zeros(len(response.y), np.int64)
+        time_of_row[pooled.event_rows] = pooled.time_of_event
+        places = np.unique(time_of_row[own.event_rows])
+        together, events = Efron(pooled, risks, weights), own.by_time(weights[:, own.event_rows])
+        return together.hazard_steps()[:, places] * (events / together.events[:, places])
+
+    def bias_from_ties(self, response: Response) -> float:
+        """How far this rule overstates survival beside Efron's, in a model without features.
+
+        It is a mean over the events, so that a few late ones or a tiny stratum count for little.
+        """
+        sets = response.risk_sets_of_all_causes
+        risks, weights = Risks(np.zeros((1, len(response.y)))), response.weights[None]
+        ours, efrons = (
+            np.exp(-sets.accumulated(rule(sets, risks, weights).hazard_steps()))[0]
+            for rule in (TIES[self.ties], Efron)
+        )
+        events = sets.by_time(weights[:, sets.event_rows])[0]
+        return float(np.average(ours - efrons, weights=events))
 
     def measures(self) -> dict[str, Measure]:
         return {

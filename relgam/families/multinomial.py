@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from relgam.families.base import Outcome, RowFamily
-from relgam.families.binomial import RAREST_CLASS_SHARE, clip_for, sorted_classes
+from relgam.families.binomial import RAREST_CLASS_SHARE, clip_for, sorted_classes, warn_of_spellings
 from relgam.families.measures import MeanLoss, Measure
 from relgam.families.response import OutcomeColumn, Response
 from relgam.runtime.arrays import Array, Bools, Floats, Ints
-from relgam.runtime.errors import quoted, warn
 
 if TYPE_CHECKING:
     from relgam.families.losses import Loss
@@ -53,12 +52,7 @@ class Multinomial(RowFamily):
                 f"y has {len(classes):,} distinct values in {len(values):,} rows, too many to be "
                 "classes; merge the rare ones, or use family='gaussian' for a measurement"
             )
-        plain = [str(label).casefold() for label in classes]
-        if twins := [own for k, own in enumerate(classes.tolist()) if plain.count(plain[k]) > 1]:
-            warn(
-                f"y has the labels {quoted(twins)}, which are taken for different classes; "
-                "correct them if they are spellings of one"
-            )
+        warn_of_spellings(classes, "y", "classes")
         order = np.argsort(classes)
         codes = order[np.searchsorted(classes[order], values)]
         return Outcome(codes.astype(np.float64), classes=classes)

@@ -142,5 +142,11 @@ class NegativeBinomial(LogLinkFamily):
     def simulate(
         self, mean: Floats, dispersion: Floats, weight: float, rng: np.random.Generator
     ) -> Floats:
-        rows = weight / dispersion  # it is a mean of this many counts
-        return poisson_counts(rng.gamma(self._theta * rows, mean / self._theta), rng) / rows
+        """A count over an exposure of ``weight``, as a rate: Poisson, about a Gamma mean.
+
+        Its variance is dispersion × (mean + mean² / theta) / weight. Under a dispersion of 1, which
+        only amounts that are not counts can have, it moves in steps of that size.
+        """
+        step, excess = np.minimum(dispersion, 1), np.maximum(dispersion, 1)
+        scale = excess - 1 + excess * mean / self._theta + TINY
+        return step * poisson_counts(rng.gamma(weight / step * mean / scale, scale), rng) / weight

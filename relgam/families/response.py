@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from relgam.families.risk_sets import RiskSets
-from relgam.runtime.arrays import Array, Floats, Ints
+from relgam.runtime.arrays import Array, Bools, Floats, Ints
 from relgam.runtime.caching import cached_property
 
 WEIGHT_TYPES = ("frequency", "precision", "sampling")
@@ -62,6 +62,8 @@ class Response:
     source: Ints | None = None
     tally: Floats | None = None  # it is a factor of the weight
     weight_type: str | None = None  # None if nothing tells
+    group: Ints | None = None  # the user's groups, whose rows are not independent
+    has_other_cause: Bools | None = None  # competing risks: censored by another cause's event
 
     def take(self, rows: Array | slice) -> "Response":
         if isinstance(rows, np.ndarray) and rows.dtype == bool:
@@ -88,6 +90,25 @@ class Response:
     def shares(self) -> Floats:
         """The weights, scaled to sum to 1."""
         return self.weights / self.weights.sum()
+
+    @cached_property
+    def row_shares(self) -> Floats:
+        """Each row's share of the observations. A precise row is no more typical than another."""
+        if not self.has_precisions:
+            return self.shares
+        counts = np.ones(len(self.y)) if self.tally is None else self.tally
+        return counts / counts.sum()
+
+    @cached_property
+    def has_precisions(self) -> bool:
+        """The weights say how precise each row is, and not how many observations it stands for."""
+        return not self.repeats_rows and self.weight_type != "sampling"
+
+    @cached_property
+    def has_whole_counts(self) -> bool:
+        """y is in whole numbers, or is a rate that its exposures make so."""
+        counts = self.y * self.weights if self.weight_type == "precision" else self.y
+        return bool((np.abs(counts - np.rint(counts)) <= 1e-6).all())
 
     @cached_property
     def row_weights(self) -> Floats:
@@ -126,3 +147,10 @@ class Response:
     def risk_sets(self) -> RiskSets:
         assert self.time is not None
         return RiskSets(self.time, self.y, self.start, self.stratum)
+
+    @cached_property
+    def risk_sets_of_all_causes(self) -> RiskSets:
+        if self.has_other_cause is None:
+            return self.risk_sets
+        assert self.time is not None
+        return RiskSets(self.time, self.y + self.has_other_cause, self.start, self.stratum)

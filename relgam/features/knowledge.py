@@ -46,6 +46,7 @@ class Knowledge:
 
     always: Bools
     is_straight: Bools
+    is_smooth: Bools  # its tied values have no effects of their own
     signs: Ints  # 1 if it can only rise, -1 if it can only fall, and else 0
     periods: Floats  # 0 unless it is cyclic
     always_pairs: Ints  # (pairs, 2)
@@ -54,14 +55,21 @@ class Knowledge:
     def none(cls, count: int) -> "Knowledge":
         flags = np.zeros(count, dtype=bool)
         signs, pairs = np.zeros(count, np.int64), np.zeros((0, 2), np.int64)
-        return cls(flags, flags.copy(), signs, np.zeros(count), pairs)
+        return cls(flags, flags.copy(), flags.copy(), signs, np.zeros(count), pairs)
 
     @property
     def is_shaped(self) -> Bools:
+        """Its shape limits its curve, as "smooth" does not."""
         return self.is_straight | (self.signs != 0) | (self.periods > 0)
+
+    @property
+    def allows_detail(self) -> Bools:
+        return ~self.is_smooth & (self.signs == 0)
 
     def describe(self, feature: int) -> str:
         """A shaped feature's shape."""
+        if self.is_smooth[feature]:
+            return "smooth"
         if self.periods[feature]:
             return f"cyclic over {self.periods[feature]:g}"
         return ("linear", "increasing", "decreasing")[self.signs[feature]]
@@ -80,7 +88,7 @@ class Knowledge:
         return (self.is_straight | (self.periods > 0))[linear.feature]
 
     def check(self, count: int) -> None:
-        for flags in (self.always, self.is_straight):
+        for flags in (self.always, self.is_straight, self.is_smooth):
             require(flags.dtype == bool and flags.shape == (count,), "shapes")
         require_ints(self.signs, (count,), -1, 2, "shapes")
         require_floats(self.periods, (count,), "shapes")

@@ -19,6 +19,7 @@ from relgam.runtime.caching import cached_property
 from relgam.runtime.workers import Workers
 
 NUMBER, GAP = -1, -2
+UNSEEN = -1.0  # the code of a level that training never saw
 # Far beyond any data, yet products and squares of this stay finite.
 FARTHEST_SDS = 1e50
 MARGIN = 0.5  # of the training range: how far beyond it a bounded column goes
@@ -41,7 +42,7 @@ class LinearColumns:
     def take(self, which: Array) -> "LinearColumns":
         return LinearColumns(*(getattr(self, field.name)[which] for field in fields(self)))
 
-    @property
+    @cached_property
     def in_category(self) -> Bools:
         """The indicators of a category's levels, and of its gaps."""
         return np.isin(self.feature, self.feature[self.level >= 0])
@@ -64,17 +65,28 @@ class LinearColumns:
     def standardized(self, values: Floats, which: Ints) -> Floats:
         """Prepare the columns ``which`` in place, from their features' values.
 
-        A missing number stays NaN, and so does a missing level if training saw none.
+        A missing number stays NaN. So does a level that these training rows lack, or a missing one
+        if they have none, since its effect is unknown.
         """
-        level = self.level[which]
-        no_level_for_gaps = np.flatnonzero((level >= 0) & (self.gap_column[which] < 0))
-        unknown = np.isnan(values[:, no_level_for_gaps])
-        _indicate_levels(values, level)
-        if unknown.any():
-            values[:, no_level_for_gaps] += np.where(unknown, np.nan, 0.0)
+        level, in_category = self.level[which], self.in_category[which]
+        _indicate_levels(values, np.where(in_category, NUMBER, level))
+        if len(indicators := np.flatnonzero(in_category)):
+            values[:, indicators] = self._indicators(values, which, indicators)
         values -= self.centre[which]
         values *= 1 / self.scale[which]
         return values
+
+    def _indicators(self, values: Floats, which: Ints, own: Ints) -> Array:
+        """The columns ``which[own]``, all of categories, from the codes in ``values[:, own]``."""
+        features, first_own, places = np.unique(
+            self.feature[which[own]], return_index=True, return_inverse=True
+        )
+        codes, first = np.trunc(values[:, own[first_own]]), np.searchsorted(self.feature, features)
+        is_gap = np.isnan(codes)
+        has_rows = self.centre[first + np.fmax(codes, 0).astype(np.int64)] > 0
+        is_unknown = np.where(is_gap, self.gap_column[first] < 0, (codes == UNSEEN) | ~has_rows)
+        found = np.where(is_gap, GAP, codes)[:, places] == self.level[which[own]]
+        return np.where(is_unknown[:, places], np.nan, found) if is_unknown.any() else found
 
     def check(self, level_counts: Ints, gaps: Ints) -> None:
         feature, level = column_sources(level_counts, gaps > 0)

@@ -15,6 +15,7 @@ from relgam.features.knowledge import Knowledge
 from relgam.features.linear import GAP, NUMBER, LinearColumns
 from relgam.lasso.path import Path
 from relgam.runtime.arrays import Array, Bools, Floats, Ints
+from relgam.runtime.caching import cached_property
 from relgam.runtime.workers import Workers
 
 FEWEST_POINTS = 4  # as in merging.py, which cannot be imported without numba
@@ -60,6 +61,34 @@ class Sample:
             response = replace(self.response, y=y, offset=offset)
             samples.append(replace(self, residual=residual, response=response, start=start))
         return samples
+
+    def with_sound_start(self) -> "Sample":
+        """From the null model, if Step 1's lines serve the precise rows at the others' cost.
+
+        They can miss those by so much that a log link would take many rounds to come back.
+        """
+        start, response = self.start, self.response
+        assert start is not None
+        if not response.has_precisions or start.family.has_survival:
+            return self
+        null = start.family.null_link(response)
+        eta = response.eta(np.hstack([start.link, null]))
+        of_start, of_null = start.family.score(response, eta, np.tile(response.row_shares, (2, 1)))[
+            0
+        ]
+        if of_start <= of_null:
+            return self
+        residual = start.family.residual(response, null)[:, 0]
+        return replace(self, residual=residual, start=replace(start, model=Path.empty(), link=null))
+
+    @cached_property
+    def row_sds(self) -> Floats:
+        """Each prepared column's sd over the rows. It is 1 unless the weights are precisions."""
+        if not self.response.has_precisions:
+            return np.ones(len(self.linear))
+        shares = self.response.row_shares
+        variances = np.einsum("nc,nc,n->c", self.z, self.z, shares) - (shares @ self.z) ** 2
+        return np.sqrt(np.where(variances > 0, variances, 1.0))
 
     def present(self, columns: Array) -> Bools | None:
         """The rows that have every number among these columns, unless all do."""

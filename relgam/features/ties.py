@@ -5,24 +5,44 @@ from typing import Any, Self
 
 import numpy as np
 
+from relgam.features.linear import LinearColumns
 from relgam.features.shapes import Shapes
-from relgam.runtime.arrays import Floats, Ints, require, require_floats, require_ints
+from relgam.runtime.arrays import Bools, Floats, Ints, require, require_floats, require_ints
 
-SAME_VALUE = 1e-6  # in sds, which forgives single precision
+SAME_VALUE = 1e-6  # in sds
+SINGLE_PRECISION = 2.0**-23  # of a value: twice the most that rounding to it can change
 SEAM = 0.50731  # of a cycle, below the mean: no round value lies there
 CYCLE_DIGITS = 8
 
 
-def tie_reach(ties: Floats) -> float:
-    """How near a value must be to one of these, to count as it."""
-    return float(min(SAME_VALUE, 1e-3 * np.diff(ties).min(initial=1.0)))
+def tie_reaches(ties: Floats, linear: LinearColumns, column: int, frequency: float) -> Floats:
+    """How near a value must be to each of these ascending ones, to count as it; all are in sds.
+
+    That forgives single precision, in training or after it. A whole number needs no such room.
+    """
+    centre, scale = linear.centre[column], linear.scale[column]
+    values, gaps = ties * scale + centre, np.diff(ties, prepend=-np.inf, append=np.inf)
+    sizes, is_whole = np.abs(values), _is_whole(values, abs(centre) + scale)
+    if frequency:  # the value may be any number of cycles away
+        period = 2 * np.pi / frequency * scale
+        sizes = np.maximum(sizes, max(abs(linear.low[column]), abs(linear.high[column])))
+        is_whole = (np.abs(values - np.rint(values)) <= period * 10.0**-CYCLE_DIGITS) & _is_whole(
+            period, period
+        )
+    room = np.minimum(gaps[:-1], gaps[1:]).clip(max=0.01) / 4
+    rounding = np.minimum(SINGLE_PRECISION * sizes / scale, room) * ~is_whole
+    return np.maximum(rounding, min(SAME_VALUE, 1e-3 * gaps.min()))
 
 
-def match_ties(z: Floats, ties: Floats) -> Ints:
+def _is_whole(values: Floats, size: float) -> Bools:
+    """But for the rounding error of arithmetic on numbers of this size."""
+    return np.abs(values - np.rint(values)) <= 1e-14 * (np.abs(values) + size)
+
+
+def match_ties(z: Floats, ties: Floats, reaches: Floats) -> Ints:
     """Each value's place among the ascending ``ties``, or else their count."""
-    reach = tie_reach(ties)
-    places = np.searchsorted(ties, z - reach)
-    return np.where(np.append(ties, np.inf)[places] <= z + reach, places, len(ties))
+    places = np.searchsorted(ties + reaches, z)
+    return np.where(np.append(ties - reaches, np.inf)[places] <= z, places, len(ties))
 
 
 def wrapped(z: Floats, frequency: float) -> Floats:
@@ -38,19 +58,22 @@ class Detailed(Shapes):
     ties: Floats  # (columns, most ties)
     tie_effects: Floats  # what each adds to the curve
     tie_counts: Ints
+    tie_reaches: Floats
 
     @staticmethod
     def room_for_ties(count: int, most: int) -> dict[str, Any]:
-        ties, effects = np.zeros((2, count, most))
-        return {"ties": ties, "tie_effects": effects, "tie_counts": np.zeros(count, np.int64)}
+        room = {name: np.zeros((count, most)) for name in ("ties", "tie_effects", "tie_reaches")}
+        return {**room, "tie_counts": np.zeros(count, np.int64)}
 
-    def set_detail(self, column: int, ties: Floats, effects: Floats) -> None:
+    def set_detail(self, column: int, ties: Floats, effects: Floats, reaches: Floats) -> None:
         self.tie_counts[column] = count = len(ties)
         self.ties[column, :count], self.tie_effects[column, :count] = ties, effects
+        self.tie_reaches[column, :count] = reaches
 
     def detail_at(self, column: int, z: Floats) -> Floats:
-        ties = self.tied_values(column)
-        return np.append(self.tie_effects[column, : len(ties)], 0.0)[match_ties(z, ties)]
+        own = slice(self.tie_counts[column])
+        places = match_ties(z, self.ties[column, own], self.tie_reaches[column, own])
+        return np.append(self.tie_effects[column, own], 0.0)[places]
 
     def tied_values(self, column: int) -> Floats:
         return self.ties[column, : self.tie_counts[column]]
@@ -61,6 +84,7 @@ class Detailed(Shapes):
     def check(self, count: int, width: int) -> None:
         require(width == 1, "curves")
         check_points(self.ties, self.tie_effects, self.tie_counts, count, fewest=0)
+        require_floats(self.tie_reaches, self.ties.shape, "curves", largest=1)
 
 
 def check_points(places: Floats, heights: Floats, counts: Ints, count: int, fewest: int) -> None:

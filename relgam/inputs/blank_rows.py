@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from relgam.inputs.columns import is_missing, is_number
+from relgam.inputs.columns import is_missing, is_scalar
 from relgam.inputs.tables import Table, TakenRows
 from relgam.inputs.vectors import row_table
 from relgam.runtime.arrays import Bools, Ints
@@ -39,6 +39,6 @@ class BlankRows:
         return np.where(self.mask, self.mask.argmin(), np.arange(len(self.mask)))
 
     def filled(self, value: Any, argument: str) -> Any:
-        if value is None or is_number(value) or not self.mask.any():
+        if not self.mask.any() or is_scalar(value):
             return value
         return TakenRows(row_table(value, argument, len(self.mask)), self.stand_ins)

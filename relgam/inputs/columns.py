@@ -4,7 +4,7 @@ import datetime
 import numbers
 import sys
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import Enum, auto
 from typing import Any
@@ -30,6 +30,7 @@ class Labels:
     labels: list[Any]
     declared: bool = False  # the column has a category dtype, and the labels are in its order
     order: Order = Order.ACCIDENTAL
+    is_single: bool = False  # they are floats that came in single precision
 
 
 Column = Array | Labels  # an array is numeric, with NaN where the value is missing
@@ -42,6 +43,11 @@ def is_pandas(value: object, kind: str) -> bool:
 
 def is_number(value: object) -> bool:
     return isinstance(value, numbers.Real | Decimal | np.bool_)
+
+
+def is_scalar(value: object) -> bool:
+    """One value, or None, in the place of one for each row."""
+    return value is None or isinstance(value, str | bytes) or is_number(value) or _is_date(value)
 
 
 def dates_refused(what: str, example: object) -> TypeError:
@@ -59,7 +65,35 @@ def as_labels(column: Column) -> Labels:
     if isinstance(column, Labels):
         return column
     distinct, codes = np.unique(column, return_inverse=True)
-    return Labels(np.where(column != column, -1, codes), distinct.tolist())
+    codes, labels = np.where(column != column, -1, codes), distinct.tolist()
+    return Labels(codes, labels, is_single=column.dtype == np.float32)
+
+
+def values_of(vector: Any, what: str) -> Column:
+    """From an array, or a Series of pandas or narwhals."""
+    if isinstance(vector, np.ndarray):
+        return from_numpy(vector, what)
+    return (from_pandas if is_pandas(vector, "Series") else from_narwhals)(vector, what)
+
+
+def labels_of(vector: Any, what: str) -> Labels:
+    """As ``values_of``, for a column of labels: dates will do, and long integers stay exact."""
+    import pandas as pd
+
+    kind = str(vector.dtype).lower()
+    if kind in ("float32", "float[pyarrow]"):
+        return replace(as_labels(values_of(vector, what)), is_single=True)
+    is_plain = isinstance(vector.dtype, np.dtype) and vector.dtype.kind in NUMERIC_KINDS
+    if is_plain or kind.startswith(("enum", "dictionary")):
+        return as_labels(values_of(vector, what))
+    if kind == "category":
+        return _from_categorical(vector, what, allow_dates=True)
+    if hasattr(vector, "to_native"):
+        if kind == "categorical":
+            return as_labels(from_narwhals(vector, what))
+        vector = np.fromiter(vector.to_list(), dtype=object, count=len(vector))
+    series = pd.Series(vector, dtype=object if vector.dtype.kind in "OUST" else None)
+    return _checked(Labels(*_factorized(series, what)), what, allow_dates=True)
 
 
 def from_numpy(values: Array, what: str) -> Column:
@@ -77,9 +111,7 @@ def from_pandas(series: Any, what: str) -> Column:
     if isinstance(dtype, np.dtype):
         return from_numpy(series.to_numpy(), what)
     if dtype.name == "category":
-        array, order = series.array, Order.RANKED if dtype.ordered else Order.LISTED
-        labels = Labels(array.codes.astype(np.int64), list(array.categories), True, order)
-        return _checked(labels, what)
+        return _from_categorical(series, what)
     if dtype.kind in NUMERIC_KINDS:
         if hasattr(dtype, "numpy_dtype") and not series.hasnans:
             return series.to_numpy(dtype=dtype.numpy_dtype)
@@ -106,6 +138,14 @@ def from_narwhals(series: Any, what: str) -> Column:
     return _from_objects(values, what, declared=dtype == nw.Categorical)
 
 
+def _from_categorical(series: Any, what: str, allow_dates: bool = False) -> Labels:
+    array, order = series.array, Order.RANKED if series.dtype.ordered else Order.LISTED
+    codes, is_single = array.codes.astype(np.int64), array.categories.dtype == np.float32
+    return _checked(
+        Labels(codes, list(array.categories), True, order, is_single), what, allow_dates
+    )
+
+
 def _from_dictionary(values: Array, chunked: Any, what: str) -> Column:
     """Unless an Arrow dictionary is marked as ordered, its order is an accident of the rows."""
     if not chunked.type.ordered:
@@ -120,17 +160,21 @@ def _in_order(values: Array, order: Iterable[Any], what: str) -> Labels:
     return _checked(Labels(codes, list(code_of), True, Order.RANKED), what)
 
 
-def _from_objects(values: Array, what: str, declared: bool = False) -> Column:
+def _factorized(values: Any, what: str, sort: bool = False) -> tuple[Ints, list[Any]]:
     import pandas as pd
 
     try:
-        codes, distinct = pd.factorize(values, sort=declared)
+        codes, distinct = pd.factorize(values, sort=sort)
     except TypeError:
         raise TypeError(
             f"{what} holds lists or other containers; each value must be a number or a string, "
             "and each row must have the same length"
         ) from None
-    column = _checked(Labels(codes.astype(np.int64), list(distinct), declared), what)
+    return codes.astype(np.int64), list(distinct)
+
+
+def _from_objects(values: Array, what: str, declared: bool = False) -> Column:
+    column = _checked(Labels(*_factorized(values, what, sort=declared), declared), what)
     if declared or not all(map(is_number, column.labels)):
         return column
     return numbers_of(column)
@@ -144,7 +188,7 @@ def numbers_of(column: Labels) -> Array:
     return (np.append(values, np.nan) if (column.codes < 0).any() else values)[column.codes]
 
 
-def _checked(column: Labels, what: str) -> Labels:
+def _checked(column: Labels, what: str, allow_dates: bool = False) -> Labels:
     """Refuse dates, decode bytes, and count blank text as missing."""
     labels: list[Any] = []
     codes = np.full(len(column.labels) + 1, -1, dtype=np.int64)
@@ -155,12 +199,23 @@ def _checked(column: Labels, what: str) -> Labels:
             if not label.strip():
                 continue
         elif _is_date(label):
-            raise dates_refused(what, label)
+            if not allow_dates:
+                raise dates_refused(what, label)
+            label = in_one_form(label)
         elif label is None or (is_number(label) and label != label):
             continue
         codes[code] = len(labels)
         labels.append(label.item() if isinstance(label, np.generic) else label)
-    return Labels(codes[column.codes], labels, column.declared, column.order)
+    return replace(column, codes=codes[column.codes], labels=labels)
+
+
+def in_one_form(label: Any) -> Any:
+    """A time or a duration as pandas holds it, so that it has one name."""
+    import pandas as pd
+
+    if isinstance(label, datetime.timedelta | np.timedelta64):
+        return pd.Timedelta(label)
+    return pd.Timestamp(label) if isinstance(label, np.datetime64) else label
 
 
 def _is_date(label: object) -> bool:

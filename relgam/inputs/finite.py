@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from relgam.inputs.refusals import MOST_NAMED
 from relgam.inputs.tables import Table
 from relgam.runtime.arrays import Array, Ints, row_blocks
 from relgam.runtime.errors import listing
@@ -34,7 +35,7 @@ def require_finite(values: Array, table: Table, positions: Ints, allow_gaps: boo
         elif counts.any():
             found = np.flatnonzero(counts)
             places = (f"{counts[j]} in column {table.label(positions[j])}" for j in found)
-            faults.append(f"{fault}: {listing(places, 10)}")
+            faults.append(f"{fault}: {listing(places, MOST_NAMED)}")
     raise ValueError(
         f"{table.argument} has {'; and '.join(faults)}; impute or correct them, "
         "or drop those rows or columns"

@@ -9,8 +9,9 @@ import numpy as np
 from relgam.inputs import scalars
 from relgam.inputs.arguments import FoldArguments
 from relgam.inputs.blank_rows import BlankRows
+from relgam.inputs.columns import is_number, numbers_of
 from relgam.inputs.observations import Data, Observations
-from relgam.inputs.vectors import single_column, with_dates_as_text
+from relgam.inputs.vectors import single_labels
 from relgam.runtime.arrays import Array, Ints, require, require_ints
 from relgam.runtime.errors import counted, warn
 
@@ -89,10 +90,11 @@ def read_splits(splits: Sequence[Split], data: Data) -> list[Split]:
 
 
 def _read_labels(value: Any, argument: str, blank: BlankRows) -> Folds:
-    column = with_dates_as_text(
-        lambda own: single_column(blank.filled(own, argument), argument, len(blank.mask)), value
-    )
-    values = column.values.astype(str) if column.numbers is None else column.values
+    column = single_labels(blank.filled(value, argument), argument, len(blank.mask))
+    if all(map(is_number, column.labels)):
+        values = numbers_of(column)
+    else:
+        values = np.array([str(label).strip() for label in column.labels])[column.codes]
     labels, codes = np.unique(values, return_inverse=True)
     return Folds(codes.astype(np.int64), labels)
 

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from relgam.features.linear import UNSEEN
 from relgam.inputs import vectors
-from relgam.inputs.coding import UNSEEN, codes_of
-from relgam.inputs.columns import Labels, Order, as_labels, is_number
+from relgam.inputs.coding import codes_of
+from relgam.inputs.columns import Labels, Order, is_number
 from relgam.inputs.level_order import human_order
 from relgam.inputs.observations import Observations
 from relgam.inputs.text import level_name
 from relgam.runtime.arrays import Ints
-from relgam.runtime.errors import counted
+from relgam.runtime.errors import counted, quoted, warn
 
 NEW = int(UNSEEN)
 
@@ -48,7 +49,15 @@ def read_groups(value: Any, known: tuple[Any, ...], count: int) -> Ints:
         return np.full(count, NEW)
     if not known:
         raise ValueError("groups was passed, but the model was fitted without groups; drop it")
-    return _codes(row_labels(value, count), known)
+    column = row_labels(value, count)
+    codes = _codes(column, known)
+    if (codes == NEW).all() and len(given := np.unique(column.codes[column.codes >= 0])):
+        labels = quoted((column.labels[code] for code in given), 3)
+        warn(
+            f"the fit knows none of the labels in groups ({labels}), so every row is taken to be "
+            f"in a new group; if not, pass each row's label as in training ({quoted(known, 3)})"
+        )
+    return codes
 
 
 def _is_plain(label: Any) -> bool:
@@ -57,20 +66,18 @@ def _is_plain(label: Any) -> bool:
 
 
 def row_labels(value: Any, count: int) -> Labels:
-    def read(given: Any) -> Labels:
-        table = vectors.row_table(given, "groups", count)
-        if table.shape[1] != 1:
-            raise ValueError(
-                f"groups has {table.shape[1]} columns, but there is one random intercept; pass "
-                "one label for each row, and make any other grouping a category in x"
-            )
-        return as_labels(table.column(0))
-
-    return vectors.with_dates_as_text(read, [value] * count if np.isscalar(value) else value)
+    columns = vectors.label_columns(value, "groups", count)
+    if len(columns) != 1:
+        raise ValueError(
+            f"groups has {len(columns)} columns, but there is one random intercept; pass one "
+            "label for each row, and make any other grouping a category in x"
+        )
+    return columns[0]
 
 
 def _codes(column: Labels, known: tuple[Any, ...]) -> Ints:
-    return np.nan_to_num(codes_of(column, tuple(map(level_name, known))), nan=NEW).astype(np.int64)
+    codes = codes_of(column, tuple(map(level_name, known)), "groups")
+    return np.nan_to_num(codes, nan=NEW).astype(np.int64)
 
 
 def _require_something_to_learn(groups: RowGroups, observations: Observations) -> None:

@@ -94,6 +94,8 @@ def check_job(
     observations = read_observations(given)
     data = observations.data
     folds, units = choose_folds(folding, observations, run.rng)
+    if folding.groups is not None:
+        observations = observations.with_groups(units)
     splits = None if folding.splits is None else read_splits(folding.splits, data)
     # Without a random_state the trees' seed is fixed, so that foldid alone repeats the fit.
     tree_seed = 0
@@ -137,7 +139,7 @@ def job_size(job: Job, tuning: bool, keep: bool) -> Size:
         event_times=len(job.data.response.risk_sets.times) if settings.family.has_survival else 0,
         relax=settings.relax,
         keep=keep,
-        is_adaptive=pairs > 0 or not all(own.uses_df for own in smoothings),
+        is_adaptive=settings.is_adaptive,
         pairs=pairs,
         uses_core=settings.solver != "newton" and not _beyond_the_core(settings, job.data),
     )

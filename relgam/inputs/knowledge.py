@@ -17,7 +17,7 @@ from relgam.inputs.text import level_name
 from relgam.runtime.arrays import Array, Floats, Ints
 
 SIGNS = {"increasing": 1, "decreasing": -1}
-CHOICES = "'linear', 'increasing', 'decreasing' or relgam.Cyclic(period)"
+CHOICES = "'linear', 'smooth', 'increasing', 'decreasing' or relgam.Cyclic(period)"
 MOST_CYCLES = 1e9  # from 0; beyond that, rounding blurs a value's place in its cycle
 MOST_STAIRS = 200
 MOST_UNSHRUNK = 100  # effects of one pair
@@ -48,6 +48,7 @@ def with_knowledge(
             known.periods[j] = shape.period
         else:
             known.is_straight[j], known.signs[j] = shape == "linear", SIGNS.get(shape, 0)
+            known.is_smooth[j] = shape == "smooth"
     schema = replace(schema, knowledge=known, ladders=tuple(ladders))
     return replace(schema, knowledge=replace(known, always_pairs=_always_pairs(joint, schema)))
 
@@ -76,7 +77,7 @@ def _by_feature(shapes: Any, schema: Schema) -> dict[int, str | Cyclic]:
     found: dict[int, str | Cyclic] = {}
     for key, shape in shapes.items():
         j = schema.feature(key, "shapes")
-        is_named = isinstance(shape, str) and shape in ("linear", *SIGNS)
+        is_named = isinstance(shape, str) and shape in ("linear", "smooth", *SIGNS)
         if not (is_named or isinstance(shape, Cyclic)):
             raise ValueError(
                 f"shapes gives {schema.names[j]!r} the shape {shape!r}; it must be {CHOICES}"

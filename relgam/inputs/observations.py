@@ -8,7 +8,7 @@ import numpy as np
 from relgam.families import FAMILIES
 from relgam.families.base import Family, Outcome
 from relgam.families.competing_risks import CompetingRisks, of_cause
-from relgam.families.response import WEIGHT_TYPES, Response
+from relgam.families.response import Response
 from relgam.inputs import scalars, vectors
 from relgam.inputs.arguments import DataArguments
 from relgam.inputs.blank_rows import BlankRows
@@ -18,10 +18,9 @@ from relgam.inputs.limits import Size
 from relgam.inputs.schema import Schema, learn_schema
 from relgam.inputs.strata import learn_strata
 from relgam.inputs.tables import as_table
+from relgam.inputs.weight_types import read_weight_type
 from relgam.runtime.arrays import Array, Floats, Ints
 from relgam.runtime.errors import counted, quoted
-
-FEWEST_REPEATS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +58,11 @@ class Observations:
             raise ValueError(f"{flaw}, so there is nothing to model; merge it with another cause")
         return replace(self, data=replace(self.data, response=response), family=family, classes=())
 
+    def with_groups(self, codes: Ints) -> "Observations":
+        """``codes`` has an entry for each of the data's rows."""
+        response = replace(self.data.response, group=codes)
+        return replace(self, data=replace(self.data, response=response))
+
     def describe_row(self, row: int) -> str:
         return describe_row(row, self.index)
 
@@ -73,19 +77,6 @@ def read_family(value: Any) -> Family:
     return (
         value if isinstance(value, Family) else FAMILIES[scalars.choice(value, "family", FAMILIES)]
     )
-
-
-def _weight_type(given: Any, family: Family, y: Floats, weights: Floats) -> str | None:
-    if given is None:
-        return family.evident_weight_type(y, weights)
-    if scalars.choice(given, "weight_type", WEIGHT_TYPES) == "frequency" and (
-        weights.sum() < min(len(weights), FEWEST_REPEATS)
-    ):
-        raise ValueError(
-            f"weights add up to {weights.sum():.3g}, but weight_type='frequency' takes their sum "
-            "for the number of observations; pass the counts, or use 'sampling' or 'precision'"
-        )
-    return str(given)
 
 
 def response_of(
@@ -154,7 +145,7 @@ def read_observations(given: DataArguments) -> Observations:
             )
         strata, stratum = learn_strata(blank.filled(given.strata, "strata"), n_rows, rows)
     rows, response = response_of(family, outcome, rows, weights, offset, stratum)
-    weight_type = _weight_type(given.weight_type, family, response.y, response.weights)
+    weight_type = read_weight_type(given.weight_type, family, response)
     response = replace(response, weight_type=weight_type)
     if flaw := family.flaw(response):
         among = f" in the {counted(count, 'row')} of positive weight" * (count < n_rows)

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from relgam.features.knowledge import Knowledge
+from relgam.features.linear import UNSEEN
 from relgam.inputs import scalars
-from relgam.inputs.coding import UNSEEN, codes_of, nearest_rungs, still_numbers, warn_of_unseen
+from relgam.inputs.coding import codes_of, nearest_rungs, still_numbers, warn_of_unseen
 from relgam.inputs.columns import Labels, Order, is_pandas
 from relgam.inputs.finite import require_finite
 from relgam.inputs.level_order import human_order
+from relgam.inputs.refusals import Refusals
 from relgam.inputs.tables import Table, as_table
 from relgam.inputs.text import read_levels
 from relgam.runtime.arrays import Array, Bools, Floats, Ints, require, require_ints, row_blocks
@@ -98,9 +100,17 @@ class Schema:
         whole = isinstance(key, numbers.Real) and float(key).is_integer()
         if isinstance(key, bool) or not whole:
             raise TypeError(f"{argument} takes column names or whole-number indices, not {key!r}")
+        label = str(int(key))
+        remedy = f"; for the column labelled {label}, pass {label!r}" * (label in self.position_of)
         if not 0 <= int(key) < len(self):
             raise ValueError(
-                f"{argument} has the index {key}, but the columns count from 0 to {len(self) - 1}"
+                f"{argument} has the index {key}, but the columns count from 0 to "
+                f"{len(self) - 1}{remedy}"
+            )
+        if remedy and self.names[int(key)] != label:
+            warn(
+                f"{argument} has the integer {label}, which is taken for a position, and so for "
+                f"the column labelled {self.names[int(key)]}{remedy}"
             )
         return int(key)
 
@@ -126,7 +136,7 @@ class Schema:
         return values
 
     def read_columns(self, table: Table, positions: Ints, features: Ints) -> Floats:
-        numeric = self.level_counts[features] == 0
+        numeric, refusals = self.level_counts[features] == 0, Refusals()
         plain = table.numbers(positions[numeric]) if numeric.any() else None
         if plain is not None and numeric.all():
             values = plain.astype(np.float64, copy=False)
@@ -135,15 +145,25 @@ class Schema:
             if plain is not None:
                 values[:, numeric] = plain
             for j in np.flatnonzero(~numeric | (plain is None)):
-                column, what = table.column(positions[j]), table.describe(positions[j])
-                levels = self.levels[features[j]]
-                values[:, j] = codes_of(column, levels) if levels else still_numbers(column, what)
-                if levels and (unseen := values[:, j] == UNSEEN).any():
-                    if ladder := self.ladders[features[j]]:
-                        values[unseen, j] = nearest_rungs(column, levels, ladder)[unseen]
-                    warn_of_unseen(column, unseen, values[:, j] != UNSEEN, what)
-        require_finite(values, table, positions, allow_gaps=not self.refuses_gaps)
+                values[:, j] = 0.0
+                with refusals.of(table.label(positions[j])):
+                    values[:, j] = self._read_column(table, positions[j], features[j])
+        with refusals.of(None):
+            require_finite(values, table, positions, allow_gaps=not self.refuses_gaps)
+        refusals.raise_any()
         return values
+
+    def _read_column(self, table: Table, position: int, feature: int) -> Array:
+        what, levels = table.describe(position), self.levels[feature]
+        if not levels:
+            return still_numbers(table.column(position), what)
+        column = table.labels(position)
+        codes = codes_of(column, levels, what)
+        if (unseen := codes == UNSEEN).any():
+            if ladder := self.ladders[feature]:
+                codes[unseen] = nearest_rungs(column, levels, ladder)[unseen]
+            warn_of_unseen(column, unseen, codes != UNSEEN, what)
+        return codes
 
     def warn_of_new_gaps(self, values: Floats, features: Ints, argument: str) -> None:
         new = np.isnan(values).any(axis=0) & (self.gaps[features] == 0)
@@ -189,22 +209,27 @@ def learn_schema(table: Table, rows: Ints, refuses_gaps: bool) -> tuple[Schema, 
     positions = np.arange(table.shape[1])
     levels: list[tuple[str, ...]] = [()] * len(positions)
     matrix, has_own_order = table.numbers(positions), np.zeros(len(positions), dtype=bool)
+    refusals = Refusals()
     if matrix is None:
-        matrix = np.empty(table.shape, order="F")
+        matrix = np.zeros(table.shape, order="F")
         for j in range(len(positions)):
-            column = table.column(j)
-            if isinstance(column, Labels):
-                levels[j] = read_levels(column, rows, table.describe(j))
-                has_own_order[j] = column.order != Order.ACCIDENTAL
-                column = codes_of(column, levels[j])
-            matrix[:, j] = column
-    require_finite(matrix, table, positions, allow_gaps=not refuses_gaps)
+            with refusals.of(table.label(j)):
+                column = table.column(j)
+                if isinstance(column, Labels):
+                    levels[j] = read_levels(column, rows, table.describe(j))
+                    has_own_order[j] = column.order != Order.ACCIDENTAL
+                    column = codes_of(column, levels[j])
+                matrix[:, j] = column
+    with refusals.of(None):
+        require_finite(matrix, table, positions, allow_gaps=not refuses_gaps)
     names = table.names or [f"x{j}" for j in range(len(positions))]
     if re.fullmatch(r"(Unnamed: 0)?", names[0]) and (np.diff(1.0 * matrix[rows, 0]) > 0).all():
-        raise ValueError(
-            f"{table.describe(0)} looks like the row numbers saved with a file; "
-            "read the file with index_col=0, or drop or rename that column"
-        )
+        with refusals.of(table.label(0)):
+            raise ValueError(
+                f"{table.describe(0)} looks like the row numbers saved with a file; "
+                "read the file with index_col=0, or drop or rename that column"
+            )
+    refusals.raise_any()
     gaps = _count_gaps(matrix, rows)
     empty = np.flatnonzero(gaps == len(rows))
     gaps[empty] = 0

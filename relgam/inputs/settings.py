@@ -63,6 +63,11 @@ class Settings(LinearSettings):
     dfs: tuple[float, ...]
     blends: tuple[float, ...]
 
+    @property
+    def is_adaptive(self) -> bool:
+        """Some candidate runs the adaptive smoother, as any pairs do."""
+        return bool(self.pairs) or not all(own.uses_df for own in self.smoothings)
+
 
 def check_settings(
     given: ModelArguments, family: Family, schema: Schema, tree_seed: int, tuning: bool

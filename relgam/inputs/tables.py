@@ -4,7 +4,6 @@ import sys
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,7 +48,14 @@ class Table(ABC):
         return len(positions) == self.shape[1] and bool((np.diff(positions) > 0).all())
 
     @abstractmethod
-    def column(self, position: int) -> Column: ...
+    def vector(self, position: int) -> Any:
+        """A column as it is held: an array, or a Series of pandas or narwhals."""
+
+    def column(self, position: int) -> Column:
+        return columns.values_of(self.vector(position), self.describe(position))
+
+    def labels(self, position: int) -> Labels:
+        return columns.labels_of(self.vector(position), self.describe(position))
 
 
 class _ArrayTable(Table):
@@ -67,8 +73,8 @@ class _ArrayTable(Table):
             return self._array.take(positions, axis=1)  # one pass over the rows
         return self._array[:, positions]
 
-    def column(self, position: int) -> Column:
-        return columns.from_numpy(self._array[:, position], self.describe(position))
+    def vector(self, position: int) -> Any:
+        return self._array[:, position]
 
 
 class _SparseTable(Table):
@@ -87,9 +93,8 @@ class _SparseTable(Table):
     def numbers(self, positions: Ints) -> Array | None:
         return self._dense(positions) if self._matrix.dtype.kind in NUMERIC_KINDS else None
 
-    def column(self, position: int) -> Column:
-        values = self._dense(np.array([position]))[:, 0]
-        return columns.from_numpy(values, self.describe(position))
+    def vector(self, position: int) -> Any:
+        return self._dense(np.array([position]))[:, 0]
 
 
 class _PandasTable(Table):
@@ -105,8 +110,8 @@ class _PandasTable(Table):
         frame = self._frame if whole else self._frame.take(positions, axis=1)
         return frame.to_numpy(dtype=None if len(dtypes) == 1 else np.float64)
 
-    def column(self, position: int) -> Column:
-        return columns.from_pandas(self._frame[self._labels[position]], self.describe(position))
+    def vector(self, position: int) -> Any:
+        return self._frame[self._labels[position]]
 
 
 class _NarwhalsTable(Table):
@@ -122,9 +127,8 @@ class _NarwhalsTable(Table):
         plain = len(dtypes) == 1 and dtypes.pop().is_float()
         return frame.to_numpy() if plain else None
 
-    def column(self, position: int) -> Column:
-        series = self._frame.get_column(self._labels[position])
-        return columns.from_narwhals(series, self.describe(position))
+    def vector(self, position: int) -> Any:
+        return self._frame.get_column(self._labels[position])
 
 
 class _VectorsTable(Table):
@@ -139,16 +143,14 @@ class _VectorsTable(Table):
         self._vectors = vectors
         super().__init__(argument, (max(lengths, default=0), len(vectors)), names, is_vector)
 
-    def column(self, position: int) -> Column:
+    def vector(self, position: int) -> Any:
         vector, what = self._vectors[position], self.describe(position)
-        if is_pandas(vector, "Series"):
-            return columns.from_pandas(vector, what)
-        if hasattr(vector, "to_native"):
-            return columns.from_narwhals(vector, what)
+        if is_pandas(vector, "Series") or hasattr(vector, "to_native"):
+            return vector
         table = as_table(vector, what)
         if table.shape[1] != 1:
             raise ValueError(f"{what} has several values in each row; give each its own column")
-        return table.column(0)
+        return table.vector(0)
 
 
 class TakenRows(Table):
@@ -156,16 +158,18 @@ class TakenRows(Table):
         self._table, self._rows = table, rows
         super().__init__(table.argument, (len(rows), table.shape[1]), table.names, table.is_vector)
 
-    def column(self, position: int) -> Column:
-        column = self._table.column(position)
-        if isinstance(column, Labels):
-            return replace(column, codes=column.codes[self._rows])
-        return column[self._rows]
+    def vector(self, position: int) -> Any:
+        vector = self._table.vector(position)
+        return vector.iloc[self._rows] if is_pandas(vector, "Series") else vector[self._rows]
 
 
 def as_table(value: Any, argument: str) -> Table:
     if isinstance(value, Table):
         return value
+    if is_pandas(value, "MultiIndex"):
+        value = value.to_frame(index=False, name=list(range(value.nlevels)))
+    if are_records(value):
+        value = columns_of_records(value)
     if is_pandas(value, "DataFrame"):
         return _PandasTable(argument, value)
     if is_pandas(value, "Index") or is_pandas(getattr(value, "dtype", None), "CategoricalDtype"):
@@ -197,6 +201,18 @@ def as_table(value: Any, argument: str) -> Table:
     return _ArrayTable(argument, array)
 
 
+def are_records(value: Any) -> bool:
+    """A dict for each row, as from JSON."""
+    is_listed = isinstance(value, list | tuple) and len(value) > 0
+    return is_listed and all(isinstance(row, Mapping) for row in value)
+
+
+def columns_of_records(records: Sequence[Mapping[Any, Any]]) -> dict[Any, Array]:
+    """A key that a record lacks is a missing value."""
+    names = dict.fromkeys(name for record in records for name in record)
+    return {name: np.fromiter((row.get(name) for row in records), dtype=object) for name in names}
+
+
 def _other_frame(value: Any, argument: str) -> Table | None:
     import narwhals as nw
 
@@ -221,7 +237,9 @@ def as_array(value: Any, argument: str) -> Array:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{argument} has rows of different lengths; make them equal") from None
-    # In a list of numbers and text, NumPy turns the numbers into text too.
-    if array.dtype.kind in "US" and not isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray):
+        return array
+    # NumPy turns numbers that stand beside text into text, and rounds integers beside a NaN.
+    if array.dtype.kind in "US" or (array.dtype.kind == "f" and (np.abs(array) > 2**53).any()):
         return np.asarray(value, dtype=object)
     return array

@@ -1,20 +1,19 @@
 """Arguments with a value for each row: y, weights and offsets."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from relgam.families.cox import STATUS_NAMES
 from relgam.families.response import OutcomeColumn
-from relgam.inputs.columns import Labels, is_number, is_pandas, numbers_of
+from relgam.inputs.columns import Labels, is_number, is_pandas, is_scalar, numbers_of
 from relgam.inputs.finite import require_finite
 from relgam.inputs.tables import Table, as_table
 from relgam.runtime.arrays import Floats
 from relgam.runtime.errors import counted
 
-Read = TypeVar("Read")
 NEGLIGIBLE_WEIGHT = 1e-15  # relative to the largest, it is lost in rounding
 
 
@@ -74,8 +73,11 @@ def read_outcome(y: Any, rows: int) -> list[OutcomeColumn]:
 def _has_status_first(fields: np.dtype, columns: list[OutcomeColumn]) -> bool:
     """scikit-survival's form: whatever the fields' names, the first flags or numbers the events."""
     kinds = "".join(fields[place].kind for place in range(len(columns)))
-    is_numbered = kinds in ("if", "uf") and columns[1].plain_name not in STATUS_NAMES
-    is_numbered &= columns[0].plain_name not in ("time", "successes", "trials")
+    names = [column.plain_name for column in columns]
+    has_time_second = "time" in names[-1] and "time" not in names[0]  # if both are integers
+    is_numbered = kinds[0] in "iu" and (kinds[-1] == "f" or has_time_second)
+    is_numbered &= names[-1] not in STATUS_NAMES
+    is_numbered &= names[0] not in ("time", "successes", "trials")
     return len(columns) == 2 and (kinds[0] == "b" or is_numbered)
 
 
@@ -86,14 +88,27 @@ def single_column(value: Any, argument: str, rows: int) -> OutcomeColumn:
     return outcome_column(table, 0)
 
 
-def with_dates_as_text(read: Callable[[Any], Read], value: Any) -> Read:
-    """Dates are refused as values, but will do as labels."""
-    try:
-        return read(value)
-    except TypeError:
-        import pandas as pd
+def label_columns(value: Any, argument: str, rows: int) -> list[Labels]:
+    """A single label stands for every row."""
+    table = row_table([value] * rows if is_scalar(value) else value, argument, rows)
+    return [table.labels(position) for position in range(table.shape[1])]
 
-        return read(pd.Series(np.ravel(value)).astype(object).map(str, na_action="ignore"))
+
+def single_labels(value: Any, argument: str, rows: int) -> Labels:
+    """With none missing."""
+    columns = label_columns(value, argument, rows)
+    if len(columns) != 1:
+        raise ValueError(f"{argument} has {len(columns)} columns; pass one value for each row")
+    require_labels(columns[0], argument)
+    return columns[0]
+
+
+def require_labels(column: Labels, argument: str) -> None:
+    if missing := np.count_nonzero(column.codes < 0):
+        raise ValueError(
+            f"{argument} has {counted(missing, 'missing value')} (NaN or blank); give each such "
+            "row a label, or drop it"
+        )
 
 
 def read_numbers(value: Any, argument: str, rows: int) -> Floats:

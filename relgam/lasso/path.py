@@ -49,6 +49,12 @@ class Path:
     dev_ratio: Floats
     stopped: str | None = None  # why the core gave up before the last lambda
 
+    @classmethod
+    def empty(cls) -> "Path":
+        """One solution, with no columns."""
+        zero = np.zeros(1)
+        return cls(zero, zero, np.arange(0), np.zeros((0, 1)), zero)
+
     def __len__(self) -> int:
         return len(self.lambdas)
 

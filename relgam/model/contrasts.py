@@ -1,20 +1,23 @@
 """Comparisons between two values of one feature, with the others held still."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from relgam.features.linear import MARGIN
 from relgam.inputs.scalars import as_keys
-from relgam.model.holding import Holding, read_value, shown_value, usual_value
+from relgam.model.holding import Evaluation, Holding, read_value, shown_value, usual_value
 from relgam.model.reading import Reading
 from relgam.runtime.arrays import Bools, Floats, flat
 from relgam.runtime.errors import warn
 
 NEAR_THE_DATA = 0.05  # of its range
 NEARLY_A_CYCLE = 0.75
+MUCH_UNLIKE = 1 / 3  # of the larger of two effects
+NEGLIGIBLE = 0.05  # of the largest term's sd
 Pair = tuple[float, float]  # as the model reads values: a level is its code, and a gap is NaN
 
 
@@ -24,8 +27,10 @@ class Comparison:
     start: float | str
     end: float | str
     effects: Floats  # on the link, or on each class's, in each draw
+    widening: Floats  # what an interval adds to those
     leaves_out_detail: bool
     is_unseen: bool  # no training row is like one of its ends, in the features of some pair
+    is_unlike_the_average: bool  # over the other features' training values
 
 
 def compare(holding: Holding, values: Any) -> list[Comparison]:
@@ -49,18 +54,44 @@ def compare(holding: Holding, values: Any) -> list[Comparison]:
             continue
         # A quartile may happen to be a tied value, whose own effect would swamp the trend.
         has_detail, terms = j in named, [j, *joint.get(j, [])]
-        ends = sum(
-            reading.centred(t, holding.rows(t, j, np.ravel(pairs)), has_detail) for t in terms
-        )
-        effects = np.diff(ends, axis=0)[::2]
+        effects = _differences(holding, terms, pairs, partial(reading.centred, detail=has_detail))
+        widening = _differences(holding, terms, pairs, reading.widening)
         if j in named and not schema.levels[j]:
             effects[_check_range(reading, j, np.array(pairs), flat(effects))] = np.nan
+        if j in reading.training.aliased and len(terms) == 1:
+            effects[:] = np.nan
         leaves_out_detail = not has_detail and len(reading.tied_values(j)) > 0
         unseen = _is_unseen(holding, terms[1:], j, pairs).tolist()
-        for pair, own, is_unseen in zip(pairs, effects, unseen, strict=True):
+        atypical = _is_unlike_the_average(holding, terms, pairs, has_detail).tolist()
+        for k, pair in enumerate(pairs):
             start, end = (shown_value(schema, j, code) for code in pair)
-            found.append(Comparison(schema.names[j], start, end, own, leaves_out_detail, is_unseen))
+            notes = (leaves_out_detail, unseen[k], atypical[k])
+            found.append(Comparison(schema.names[j], start, end, effects[k], widening[k], *notes))
     return found
+
+
+def _differences(
+    holding: Holding, terms: list[int], pairs: list[Pair], evaluate: Evaluation
+) -> Floats:
+    """In the sum of these terms, between each pair's values of the feature that is the first."""
+    ends = sum(holding.term_at(term, terms[0], np.ravel(pairs), evaluate) for term in terms)
+    return np.diff(ends, axis=0)[::2]
+
+
+def _is_unlike_the_average(
+    holding: Holding, terms: list[int], pairs: list[Pair], has_detail: bool
+) -> Bools:
+    """Whether holding the others at their usual values gives another sign, or a far other size."""
+    if holding.named or holding.is_averaged or len(terms) == 1:
+        return np.zeros(len(pairs), dtype=bool)
+    evaluate = partial(holding.reading.mean, detail=has_detail)
+    held, averaged = (
+        flat(_differences(replace(holding, is_averaged=own), terms, pairs, evaluate))
+        for own in (False, True)
+    )
+    sizes = np.abs([held, averaged]).max(axis=(0, 2))
+    bound = np.maximum(MUCH_UNLIKE * sizes, NEGLIGIBLE * holding.reading.importances.max())
+    return np.abs(held - averaged).max(axis=1) > bound
 
 
 def _check_range(reading: Reading, j: int, pairs: Floats, effects: Floats) -> Bools:
@@ -101,7 +132,7 @@ def _check_held(holding: Holding, joint: dict[int, list[int]]) -> None:
 def _is_unseen(holding: Holding, terms: list[int], feature: int, pairs: list[Pair]) -> Bools:
     """Whether a comparison rests on a part of some pair's grid that holds no training rows."""
     reading, found = holding.reading, np.zeros(2 * len(pairs), dtype=bool)
-    for term in terms:
+    for term in () if holding.is_averaged else terms:
         if reading.kinds[term] != "zero" and (grid := reading.grid(term)) is not None:
             found |= grid.support(holding.rows(term, feature, np.ravel(pairs))) == 0
     return found[::2] | found[1::2]

@@ -1,6 +1,6 @@
 """Where the other features are held while one is compared."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +8,16 @@ import numpy as np
 
 from relgam.inputs import scalars
 from relgam.inputs.columns import is_pandas
+from relgam.inputs.matching import LevelFinder
 from relgam.inputs.schema import Schema
-from relgam.inputs.text import level_codes, level_name
 from relgam.model.reading import Reading
-from relgam.model.spreads import MEDIAN
-from relgam.runtime.arrays import Floats
+from relgam.model.spreads import LEVELS, MEDIAN
+from relgam.runtime.arrays import Floats, spans
 from relgam.runtime.errors import quoted
+
+AVERAGE = "average"
+ROWS_AT_ONCE = 2048
+Evaluation = Callable[[int, Floats], Floats]  # of a term, at rows of its features
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,14 +26,17 @@ class Holding:
 
     reading: Reading
     named: dict[int, float]
+    is_averaged: bool = False  # the others are not held, but take all their training values
 
     @classmethod
     def of(cls, reading: Reading, at: Any) -> "Holding":
         schema, named = reading.training.schema, {}
+        if isinstance(at, str) and at == AVERAGE:
+            return cls(reading, {}, is_averaged=True)
         if not (at is None or isinstance(at, Mapping) or is_pandas(at, "Series")):
             raise TypeError(
                 "at must be a dict from feature to one value, such as {'age': 50, 'sex': 'F'}, "
-                f"not {at!r}"
+                f"or {AVERAGE!r}, not {at!r}"
             )
         for key, value in () if at is None else at.items():
             j, values = schema.feature(key, "at"), scalars.as_keys(value)
@@ -44,12 +51,48 @@ class Holding:
     def value(self, feature: int) -> float:
         return self.named[feature] if feature in self.named else usual_value(self.reading, feature)
 
+    def term_at(self, term: int, feature: int, values: Floats, evaluate: Evaluation) -> Floats:
+        """The term at these values of one of its features, with any other held or averaged over."""
+        features = self.reading.features(term)
+        if not self.is_averaged or len(features) == 1:
+            return evaluate(term, self.rows(term, feature, values))
+        side = features.index(feature)
+        others, shares = marginal(self.reading, features[1 - side])
+        others, shares = others[shares > 0], shares[shares > 0]
+        distinct, places = np.unique(values, return_inverse=True)
+        found = []
+        for block in spans(len(distinct), ROWS_AT_ONCE // len(others)):
+            own = distinct[block]
+            rows = np.column_stack([own.repeat(len(others)), np.tile(others, len(own))])
+            each = evaluate(term, rows[:, ::-1] if side else rows)
+            found.append(np.tensordot(shares, each.reshape(len(own), -1, *each.shape[1:]), (0, 1)))
+        return np.concatenate(found)[places]
+
     def rows(self, term: int, feature: int, values: Floats) -> Floats:
         """For the term's features, with these values of one of them."""
         features = self.reading.features(term)
         return np.column_stack(
             [values if j == feature else np.full(len(values), self.value(j)) for j in features]
         )
+
+
+def marginal(reading: Reading, j: int) -> tuple[Floats, Floats]:
+    """A feature's training values, with NaN last, and their shares of the rows."""
+    training = reading.training
+    for own in training.marginals:
+        if own.feature == j:
+            return np.append(own.values, np.nan), own.shares
+    # A file from before format 4 has only the levels' shares, and a few quantiles.
+    shares, count = reading.level_shares(j), len(training.schema.levels[j])
+    missing, quantiles = shares[count:].sum(), training.spreads.quantiles[j]
+    if count:
+        return np.append(np.arange(count), np.nan), np.append(shares[:count], missing)
+    values, shares = np.interp(np.arange(0.005, 1, 0.01), LEVELS, quantiles), np.full(100, 0.01)
+    if training.spreads.two_valued[j]:
+        values = quantiles[[0, -1]]
+        mean = reading.linear.centre[np.searchsorted(reading.linear.feature, j)]
+        shares = np.abs(values[::-1] - mean) / np.ptp(values)
+    return np.append(values, np.nan), np.append((1 - missing) * shares, missing)
 
 
 def usual_value(reading: Reading, j: int) -> float:
@@ -75,7 +118,8 @@ def read_value(schema: Schema, j: int, value: Any, argument: str) -> float:
     if not schema.levels[j]:
         number = float(value) if isinstance(value, bool | np.bool_) else value
         return scalars.number(number, f"{argument}[{name!r}]", -1e99, 1e99)
-    if (code := level_codes(schema.levels[j]).get(level_name(value))) is None:
+    label = value.item() if isinstance(value, np.floating) else value
+    if (code := LevelFinder(schema.levels[j], argument).find(label)) is None:
         raise ValueError(
             f"{argument} names {value!r}, which is not a level of {name!r}; "
             f"try {quoted(schema.levels[j], 10)}"

@@ -21,6 +21,7 @@ from relgam.model.pieces import Pieces
 from relgam.model.reading import Reading
 from relgam.model.summaries import Baseline
 from relgam.model.training import Training
+from relgam.model.widening import widen
 from relgam.runtime.arrays import Array, Bools, Floats, Ints, require, require_floats, require_ints
 
 HIGHEST_R_HAT, FEWEST_EFFECTIVE = 1.05, 100
@@ -213,41 +214,32 @@ class PosteriorReading(Reading):
         return not is_endless[self.linear.feature == feature].any()
 
     def centred(self, term: int, values: Floats, detail: bool = True) -> Floats:
-        draws = np.zeros((len(values), self.numbered))
-        self.add_draws(term, values, draws, detail)
-        return self.by_class(draws)
+        return self.by_class(self.draws_at(term, values, detail))
 
-    def band_draws(self, term: int, values: Floats, detail: bool) -> Floats:
+    def widening(self, term: int, values: Floats) -> Floats:
+        spread = np.zeros((len(values), self.numbered))
+        widen(self, term, values, spread)
+        return self.by_class(spread)
+
+    def draws_at(self, term: int, values: Floats, detail: bool = True) -> Floats:
+        """A (rows, every link's draws) array."""
         draws = np.zeros((len(values), self.numbered))
         self.add_draws(term, values, draws, detail)
-        self.add_ignorance(term, values, draws)
-        return self.by_class(draws)
+        return draws
 
     def add_draws(self, term: int, values: Floats, out: Floats, detail: bool = True) -> None:
         for draws, coefs, at in self._parts(term, values, detail):
             own = slice(None) if len(draws) == self.numbered else draws
             out[:, own] += at(self.state.unit * coefs.astype(np.float64))
 
-    def add_ignorance(self, term: int, values: Floats, out: Floats) -> None:
-        """Spread the draws at a new level or an unexpected gap, as the term is spread elsewhere."""
-        schema, grid = self.training.schema, self.grid(term)
-        is_category = grid is None and bool(schema.levels[term])
-        if grid is None:
-            is_new_gap = np.isnan(values[:, 0]) & (schema.gaps[term] == 0)
-            is_unknown = is_new_gap | (values[:, 0] < 0) & is_category
-        else:
-            is_unknown = ~grid.knows(values)
-        if not is_unknown.any():
-            return
-        from scipy.special import ndtri
-
-        sds = np.full(self.numbered, self.importances[term] * (not is_category))
-        for piece in self._pieces(term):
+    def level_sds(self, feature: int) -> Floats:
+        """In each draw, the sd of a new level's effect about the mean of the known ones."""
+        sds = np.zeros(self.numbered)
+        for piece in self._pieces(feature):
             if isinstance(piece, LevelsPiece):
                 effects = self.state.unit * piece.coefs[:, 1:].astype(np.float64)
                 sds[piece.draws] = effects.std(axis=1, ddof=1) * (1 + 1 / effects.shape[1]) ** 0.5
-        ranks = np.random.default_rng(term).permutation(self.numbered)
-        out[is_unknown] += sds * ndtri((ranks + 0.5) / self.numbered)
+        return sds
 
     def mean(self, term: int, values: Floats, detail: bool = True) -> Floats:
         family = self.training.family

@@ -14,6 +14,7 @@ from relgam.model.intervals import mean_and_interval, tail_shares
 from relgam.model.posterior import PosteriorReading, PosteriorState
 from relgam.model.prognosis import Hazard
 from relgam.model.training import Training
+from relgam.model.widening import widen
 from relgam.runtime.arrays import BLOCK_CELLS, Array, Floats, Ints, spans
 from relgam.runtime.memory import require_memory
 
@@ -32,7 +33,7 @@ class NewRows:
     @classmethod
     def read(cls, reading: PosteriorReading, xnew: Any, newoffset: Any, groups: Any) -> "NewRows":
         features, used = map(reading.features_of, (reading.present.tolist(), reading.kept))
-        values = reading.training.schema.read(xnew, features, used=used)
+        values = prediction.read_rows(reading.training, xnew, features, used=used)
         offset = prediction.read_offset(reading.training, xnew, newoffset, len(values))
         vectors.require_same_order({"xnew": xnew, "groups": groups})
         codes = read_groups(groups, reading.group_labels, len(values))
@@ -75,7 +76,7 @@ class NewRows:
         rng = np.random.default_rng(0)
         for rows, link in self._links():
             means = self._on_scale(link, kind).mean(axis=-1)
-            self._add_ignorance(rows, link)
+            self._widen(rows, link)
             if kind == "observation":
                 each = zip(link, weights[rows], self.groups[rows], strict=True)
                 found[rows, 1:] = [self._observed_ends(*own, level, rng) for own in each]
@@ -109,7 +110,9 @@ class NewRows:
         if self.state.groups is not None and group == NEW:
             link += rng.normal(0, np.tile(self.state.unit * self.state.groups.sds, repeats))
         simulated = family.simulate(family.mean(link), dispersions, weight, rng)
-        return np.quantile(simulated, tail_shares(level), method="inverted_cdf")
+        ends = np.quantile(simulated, tail_shares(level), method="inverted_cdf")
+        # Counts that vary less than the family says are simulated in fractions of a count.
+        return np.rint(ends * weight) / weight if self.training.has_counts else ends
 
     def hazard(self, strata: Any, every_draw: bool) -> Hazard:
         """A mean needs only some draws. An interval needs them all, with all their noise."""
@@ -120,20 +123,21 @@ class NewRows:
         links = np.empty((len(codes), len(own)))
         for rows, link in self._links():
             if every_draw:
-                self._add_ignorance(rows, link)
+                self._widen(rows, link)
             links[rows] = link[:, own]
+        names = self.training.strata
         if not every_draw:
-            return Hazard(links, codes, baseline, lambda *at: baseline.log_hazard[0][at])
+            return Hazard(links, codes, names, baseline, lambda *at: baseline.log_hazard[0][at])
         if self.state.hazard_draws is None:
             raise ValueError(
                 "this fit was saved by relgam 0.2, which kept too little of the baseline hazard "
                 "for its intervals; refit it with bayes_rgam"
             )
-        return Hazard(links, codes, baseline, partial(self.state.hazard_draws.at, baseline))
+        return Hazard(links, codes, names, baseline, partial(self.state.hazard_draws.at, baseline))
 
-    def _add_ignorance(self, rows: slice, link: Floats) -> None:
+    def _widen(self, rows: slice, link: Floats) -> None:
         for term, values in self._by_term(rows):
-            self.reading.add_ignorance(term, values, link)
+            widen(self.reading, term, values, link)
 
     def _by_term(self, rows: slice) -> Iterator[tuple[int, Floats]]:
         for term in self.reading.present.tolist():

@@ -13,6 +13,7 @@ from relgam.inputs.tables import as_table
 from relgam.lasso.path import Interpolation
 from relgam.model.catalog import distinct
 from relgam.model.coefficients import Coefficients
+from relgam.model.extrapolation import warn_of_extrapolation
 from relgam.model.prognosis import Hazard
 from relgam.model.reading import Reading
 from relgam.model.requests import check_blend, coefficients_at, one_lambda
@@ -39,6 +40,16 @@ def check_type(training: Training, kind: str) -> None:
     scalars.choice(kind, f"type for family={family.name!r}", kinds)
 
 
+def read_rows(
+    training: Training, xnew: Any, needed: Ints, argument: str = "xnew", used: Ints | None = None
+) -> Floats:
+    """As ``Schema.read``, with a warning if a feature that is ``used`` goes beyond its range."""
+    values = training.schema.read(xnew, needed, argument, used)
+    matters = slice(None) if used is None else np.isin(needed, used)
+    warn_of_extrapolation(training, values[:, matters], needed[matters], argument)
+    return values
+
+
 def predict(state: FitState, at: Coefficients, xnew: Any, kind: str, newoffset: Any) -> Array:
     training = state.training
     if kind == "risk":
@@ -62,7 +73,7 @@ def likeliest_class(training: Training, found: Array) -> Array:
 
 def predict_terms(reading: Reading, xnew: Any, newoffset: Any) -> pd.DataFrame:
     needed = reading.features_of(np.flatnonzero(reading.importances).tolist())
-    values = reading.training.schema.read(xnew, needed)
+    values = read_rows(reading.training, xnew, needed)
     offset = read_offset(reading.training, xnew, newoffset, len(values))
     return table_of_terms(reading, xnew, needed, values, offset, None)
 
@@ -114,7 +125,9 @@ def hazard(
     between = Interpolation(state.model.lambdas, np.ravel(s).astype(np.float64))
     curve = baseline.curve(between, check_blend(state, blend))
     codes = new_strata(state.training, xnew, strata, len(link))
-    return Hazard(link, codes, baseline, lambda places, _: curve[places, None])
+    return Hazard(
+        link, codes, state.training.strata, baseline, lambda places, _: curve[places, None]
+    )
 
 
 def new_strata(training: Training, xnew: Any, strata: Any, rows: int) -> Ints:
@@ -137,7 +150,7 @@ def read_term_features(reading: Reading, term: int, x: Any) -> Floats:
     used = features if reading.importances[term] else features[:0]
     table = as_table(x, "x")
     if table.shape[1] != len(features) or table.shape[1] == len(schema) > 1:
-        return schema.read(x, features, "x", used)
+        return read_rows(reading.training, x, features, "x", used)
     names, given = [schema.names[j] for j in features], list(table.names or ())
     positions = np.arange(len(features))
     if sorted(given) == sorted(names):
@@ -150,6 +163,7 @@ def read_term_features(reading: Reading, term: int, x: Any) -> Floats:
         )
     values = schema.read_columns(table, positions, features)
     schema.warn_of_new_gaps(values[:, : len(used)], used, "x")
+    warn_of_extrapolation(reading.training, values[:, : len(used)], used, "x", may_be_grid=True)
     return values
 
 
@@ -171,7 +185,7 @@ def read_offset(training: Training, xnew: Any, newoffset: Any, rows: int) -> Flo
 
 def _link(training: Training, at: Coefficients, xnew: Any, newoffset: Any) -> Floats:
     at = at.without_zeros()
-    values = training.schema.read(xnew, at.basis.features_read)
+    values = read_rows(training, xnew, at.basis.features_read)
     offset = read_offset(training, xnew, newoffset, len(values))
     cells = len(values) * at.intercepts.size
     require_memory(16.0 * cells, "the predictions", "pass fewer rows or values of s")

@@ -12,9 +12,13 @@ from relgam.inputs import scalars
 from relgam.model.intervals import tail_shares
 from relgam.model.summaries import Baseline
 from relgam.runtime.arrays import BLOCK_CELLS, Floats, Ints, spans
+from relgam.runtime.errors import listing, warn
 from relgam.runtime.memory import require_memory
 
 CELLS = 4 * BLOCK_CELLS
+NEAR_THE_FOLLOW_UP = 1.05  # times its length
+NEARLY_NONE = 0.01  # a chance of survival: a curve that ends under this may as well stay level
+MUCH_BIAS = 0.02  # in a chance of survival
 
 
 class Interval(NamedTuple):
@@ -28,6 +32,7 @@ class Hazard:
 
     links: Floats  # (rows, draws)
     strata: Ints
+    stratum_names: tuple[str, ...]
     baseline: Baseline
     # The log cumulative baseline hazard at some of its places, in some of the draws.
     curves: Callable[[Ints, slice], Floats]
@@ -45,6 +50,7 @@ class Prognosis:
     def __init__(self, hazards: Sequence[Hazard]) -> None:
         self._hazards, self._strata = hazards, hazards[0].strata
         self._draws = min(hazard.links.shape[1] for hazard in hazards)
+        self._warn_of_ties()
 
     def __len__(self) -> int:
         return len(self._strata)
@@ -54,23 +60,27 @@ class Prognosis:
             return np.unique(np.concatenate([own.baseline.times for own in self._hazards]))
         return scalars.number_list(times, "times", 0, np.inf)
 
-    def mean(self, times: Any, cause: int | None = None) -> Floats:
-        """A (rows, times) array."""
-        return self._each(times, lambda rows, at: self._mean(rows, at, cause))
+    def mean(self, times: Any, cause: int | None = None, cut: bool = False) -> Floats:
+        """A (rows, times) array. If ``cut``, it is NaN beyond the follow-up, and does not warn."""
+        return self._each(times, lambda rows, at: self._mean(rows, at, cause), cut=cut)
 
     def cumulative_hazard(self, times: Any) -> Floats:
         """Of all the causes together, in the first draw."""
         return self._each(times, lambda rows, at: self._total(rows, at, slice(1))[..., 0])
 
-    def interval(self, times: Any, level: float, cause: int | None = None) -> Interval:
+    def interval(
+        self, times: Any, level: float, cause: int | None = None, cut: bool = False
+    ) -> Interval:
         def ends(rows: Ints, at: Floats) -> Floats:
             draws = np.concatenate(list(self._chances(rows, at, cause)), axis=-1)
             return np.quantile(draws, tail_shares(level), axis=-1)
 
-        return Interval(*self._each(times, ends, (2,)))
+        return Interval(*self._each(times, ends, (2,), cut))
 
     def time(self, quantile: float, horizon: float | None) -> Floats:
         found = np.empty(len(self))
+        if horizon is not None:
+            self._warn_of_late_times(horizon)
         for rows in self._blocks(0):
             times = np.append(0.0, self._jumps(rows))
             survival = self._mean(rows, times, None)
@@ -81,8 +91,39 @@ class Prognosis:
                 found[rows] = survival @ np.diff(times.clip(max=horizon), append=horizon)
         return found
 
+    def _warn_of_ties(self) -> None:
+        if (bias := max(own.baseline.bias_from_ties for own in self._hazards)) > MUCH_BIAS:
+            family = "CompetingRisks" if len(self._hazards) > 1 else "Cox"
+            warn(
+                f"y has so many ties that Breslow's rule overstates survival by about {bias:.2f}; "
+                f"fit with family=relgam.{family}(ties='efron')"
+            )
+
+    @property
+    def follow_up(self) -> Floats:
+        """Of each row's stratum."""
+        return np.max([own.baseline.follow_up for own in self._hazards], axis=0)[self._strata]
+
+    def _warn_of_late_times(self, latest: float) -> None:
+        """A curve stays level where no training row was left at risk."""
+        follow_up, names, late = self.follow_up, self._hazards[0].stratum_names, {}
+        for rows in self._blocks(1):
+            stratum, end = self._strata[rows[0]], follow_up[rows[:1]]
+            is_late = stratum not in late and latest > NEAR_THE_FOLLOW_UP * end[0]
+            if is_late and self._mean(rows, end, None).max() > NEARLY_NONE:
+                late[stratum] = f"{end[0]:g}" + (f" in stratum {names[stratum]!r}" if names else "")
+        if late:
+            warn(
+                f"time {latest:g} is beyond the follow-up, which ends at {listing(late.values())}; "
+                "curves stay level from there, so they overstate survival; ask for earlier times"
+            )
+
     def _each(
-        self, times: Any, find: Callable[[Ints, Floats], Floats], lead: tuple[int, ...] = ()
+        self,
+        times: Any,
+        find: Callable[[Ints, Floats], Floats],
+        lead: tuple[int, ...] = (),
+        cut: bool = False,
     ) -> Floats:
         times = self.read_times(times)
         needed = 16.0 * (len(self) + self._draws) * len(times)
@@ -90,6 +131,10 @@ class Prognosis:
         found = np.empty((*lead, len(self), len(times)))
         for rows in self._blocks(len(times)):
             found[..., rows, :] = find(rows, times)
+        if cut:
+            found[..., times > self.follow_up[:, None]] = np.nan
+        else:
+            self._warn_of_late_times(times.max())
         return found
 
     def _blocks(self, times: int) -> Iterator[Ints]:

@@ -14,6 +14,7 @@ from relgam.features.linear import GAP, LinearColumns
 from relgam.features.shapes import Shapes
 from relgam.features.surfaces import Surfaces
 from relgam.lasso.path import Interpolation
+from relgam.model.intervals import mean_and_interval
 from relgam.model.state import FitState
 from relgam.model.summaries import Baseline
 from relgam.model.training import Label, Training
@@ -87,6 +88,15 @@ class Reading(ABC):
 
     def mean(self, term: int, values: Floats, detail: bool = True) -> Floats:
         return self.centred(term, values, detail).mean(axis=-1)
+
+    def widening(self, term: int, values: Floats) -> Floats:
+        """What intervals add to ``centred``, where the training rows say nothing of the term."""
+        return np.zeros((len(values), *self.training.family.class_axis, 1))
+
+    def band(self, term: int, values: Floats, level: float, detail: bool = True) -> Floats:
+        """The estimate and the ends of its interval, in place of the draws of ``centred``."""
+        draws = self.centred(term, values, detail)
+        return mean_and_interval(draws, level, self.widening(term, values))
 
     def group_means(self, codes: Ints) -> Floats:
         """What each row's group adds to the link, or to each class's."""

@@ -28,7 +28,8 @@ class Spreads:
     @classmethod
     def of(cls, data: Data, workers: Workers) -> "Spreads":
         response, rows = data.response, data.rows
-        counts = response.shares * response.size if np.ptp(response.weights) > 0 else None
+        shares = response.row_shares
+        counts = shares * response.size if np.ptp(shares) > 0 else None
         repeats = response.size / len(rows)
 
         is_every_row = len(rows) == len(data.x) and (np.diff(rows) > 0).all()
@@ -40,6 +41,10 @@ class Spreads:
         blocks = spans(data.x.shape[1], max(BLOCK_CELLS // len(rows), FEWEST_COLUMNS_AT_ONCE))
         parts = workers.map(summarise, blocks, len(rows) * data.x.shape[1] // 50)
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def interquartile_ranges(self) -> Floats:
+        return np.diff(self.quantiles[:, QUARTILES])[:, 0]
 
     def usual_pair(self, feature: int) -> tuple[float, float]:
         """The quartiles or, where ties make them equal, the nearest quantiles that differ."""

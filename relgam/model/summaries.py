@@ -22,26 +22,33 @@ from relgam.runtime.arrays import (
 
 @dataclass(frozen=True, eq=False)
 class Correlations:
-    """Between the columns of one term, which is what the term's sd at any lambda depends on."""
+    """Between the columns of one term, which is what the term's sd at any lambda depends on.
+
+    A column's weighted variance is 1. Over rows of unequal precision it is not, so the values are
+    then covariances, and a column is also paired with itself, for half its variance's excess.
+    """
 
     pairs: Ints  # (2, pairs) columns of the model
     values: Floats
 
     @classmethod
-    def of(cls, design: Design, columns: Ints, term: Ints, shares: Floats) -> "Correlations":
-        order = np.argsort(term, kind="stable")
-        sizes = np.bincount(term)
+    def of(cls, design: Design, columns: Ints, term: Ints, response: Response) -> "Correlations":
+        order, shares = np.argsort(term, kind="stable"), response.row_shares
+        sizes, is_standardized = np.bincount(term), not response.has_precisions
         starts = np.cumsum(sizes) - sizes
         pairs, values = [np.zeros((2, 0), dtype=np.int64)], [np.zeros(0)]
-        for size in np.unique(sizes[sizes > 1]):  # terms of one size are done together
+        for size in np.unique(sizes[sizes > is_standardized]):  # terms of one size go together
             members = order[starts[sizes == size, None] + np.arange(size)]
             ascending = np.sort(members, axis=None)
-            products = np.zeros((len(members), size, size))
+            products, means = np.zeros((len(members), size, size)), np.zeros(members.shape)
             for rows in row_blocks(len(shares), members.size):
                 x = design.take(rows).copy_columns(columns[ascending]).T
                 x = x[np.searchsorted(ascending, members)]
                 products += (x * shares[rows]) @ x.transpose(0, 2, 1)
-            first, second = np.triu_indices(size, 1)
+                means += x @ shares[rows]
+            products -= means[:, :, None] * means[:, None] + np.eye(size)
+            products /= 1 + np.eye(size)
+            first, second = np.triu_indices(size, int(is_standardized))
             pairs.append(np.stack([members[:, first].ravel(), members[:, second].ravel()]))
             values.append(products[:, first, second].ravel())
         return cls(np.hstack(pairs), np.concatenate(values))
@@ -67,6 +74,8 @@ class Baseline:
     times: Floats  # rising within each stratum
     stratum: Ints
     log_hazard: Floats  # (1 or all blends, event times, lambdas)
+    follow_up: Floats  # the last time at which any row of each stratum was at risk
+    bias_from_ties: float  # in a survival probability
 
     @classmethod
     def of(cls, family: Cox, response: Response, links: Iterable[Iterable[Floats]]) -> "Baseline":
@@ -75,8 +84,15 @@ class Baseline:
             np.hstack([family.log_cumulative_hazard(response, link) for link in blocks])
             for blocks in links
         ]
-        sets = response.risk_sets
-        return cls(sets.times, sets.stratum, np.stack(log_hazard))
+        return cls.with_hazard(family, response, np.stack(log_hazard))
+
+    @classmethod
+    def with_hazard(cls, family: Cox, response: Response, log_hazard: Floats) -> "Baseline":
+        assert response.time is not None
+        strata = np.zeros(len(response.y), int) if response.stratum is None else response.stratum
+        sets, follow_up = response.risk_sets, np.zeros(strata.max() + 1)
+        np.maximum.at(follow_up, strata, response.time)
+        return cls(sets.times, sets.stratum, log_hazard, follow_up, family.bias_from_ties(response))
 
     def curve(self, between: Interpolation, blend: float) -> Floats:
         """The log cumulative hazard at one lambda; a polynomial passes through the blends."""
@@ -115,6 +131,7 @@ class Baseline:
         count = self.times.size
         require_floats(self.times, (count,), "event times")
         require_ints(self.stratum, (count,), 0, max(strata, 1), "strata")
+        require_floats(self.follow_up, (max(strata, 1),), "follow-up")
         later = np.diff(self.stratum)
         require(
             count and ((later > 0) | (later == 0) & (np.diff(self.times) > 0)).all(), "event times"

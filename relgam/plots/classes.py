@@ -23,8 +23,8 @@ class _OneClass:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._reading, name)
 
-    def centred(self, term: int, values: Floats, detail: bool = True) -> Floats:
-        return self._reading.centred(term, values, detail)[:, self._place]
+    def band(self, term: int, values: Floats, level: float, detail: bool = True) -> Floats:
+        return self._reading.band(term, values, level, detail)[:, self._place]
 
     def mean(self, term: int, values: Floats) -> Floats:
         return self._reading.mean(term, values)[:, self._place]

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, LinearSegmentedColormap, Normalize
 
 from relgam.model.catalog import INTERACTION
-from relgam.model.intervals import mean_and_interval
 from relgam.model.reading import Reading
 from relgam.plots.canvas import PALETTE, legend, series_style, shortened
 from relgam.plots.features import FeatureAxis
@@ -50,9 +49,7 @@ class LevelCurves:
         if len(shown) < len(category.values):
             self.title += f"\n(top {len(shown)} of {len(category.values):,})"
         # The estimate and the band's ends, by level and place.
-        found = mean_and_interval(
-            reading.centred(term, rows_at(category.values[shown])), level or 0
-        )
+        found = reading.band(term, rows_at(category.values[shown]), level or 0)
         self.curves, self.is_seen = found.T.reshape(3, len(shown), -1), is_seen[shown]
 
     @property
@@ -108,7 +105,7 @@ class Surface:
         self.is_smooth = bool(len(own[0].grid)) and reading.kinds[term] == INTERACTION
         self.intervals = None
         if level and not len(own[0].grid) and (np.array(shape) <= MOST_WITH_INTERVALS).all():
-            found = mean_and_interval(reading.centred(term, rows), level)
+            found = reading.band(term, rows, level)
             self.intervals = found[:, 1:].reshape(*shape, 2)
 
     @property

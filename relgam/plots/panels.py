@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from relgam.model.intervals import mean_and_interval
 from relgam.model.reading import Reading
 from relgam.plots.canvas import BLUE, GREY, VERMILION
 from relgam.plots.features import MOST_NAMED, FeatureAxis
@@ -33,11 +32,11 @@ class CurvePanel:
     ) -> None:
         self.feature, self.style, self.has_band = feature, STYLES[reading.kinds[term]], bool(level)
         places = np.append(feature.grid, feature.values)[:, None]
-        on_curve = mean_and_interval(reading.centred(term, places, detail=False), level or 0).T
+        on_curve = reading.band(term, places, level or 0, detail=False).T
         self.curve = on_curve[:, : len(feature.grid)]
         self.points = on_curve[:, len(feature.grid) :]
         self.ties = feature.ties
-        self.detail = mean_and_interval(reading.centred(term, self.ties[:, None]), level or 0).T
+        self.detail = reading.band(term, self.ties[:, None], level or 0).T
 
     @property
     def extent(self) -> tuple[float, float]:

@@ -36,8 +36,10 @@ def plot_survival(
     top = 0.0
     for place, panel in enumerate(axes):
         cause, handles = place if causes else None, []
-        means = curves.mean(times, cause)
-        ends = np.array((means, means) if bands is None else bands.interval(times, level, cause))
+        means = curves.mean(times, cause, cut=True)
+        ends = np.array((means, means))
+        if bands is not None:
+            ends = np.array(bands.interval(times, level, cause, cut=True))
         for row, mean in enumerate(means):
             style = canvas.series_style(row)
             handles += panel.step(times, mean, where="post", linewidth=1.6, **style)
@@ -51,7 +53,7 @@ def plot_survival(
         if causes:
             panel.set_title(f"Cause: {canvas.shortened(causes)[place]}", **canvas.LITERAL)
         panel.set_xlim(0, times[-1] or 1.0)
-        top = max(top, ends.max())
+        top = max(top, np.nanmax(ends))
         if place == 0:
             canvas.legend(panel, handles, names)
     for panel in axes:

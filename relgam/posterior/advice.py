@@ -2,30 +2,11 @@
 
 import math
 
-import numpy as np
-
-from relgam.families.response import Response
 from relgam.model.posterior import FEWEST_EFFECTIVE, HIGHEST_R_HAT, PosteriorReading, PosteriorState
 from relgam.runtime.errors import quoted, warn
 
-MUCH_WIDER = 1.3
 # Below this the chains are in different modes, and the estimate of the size itself means little.
 STUCK = 20
-
-
-def warn_of_guessed_weights(response: Response) -> None:
-    """If the other reading of the weights would give much wider intervals."""
-    factor = np.sqrt(response.size / response.kish_size)
-    if response.weight_type is not None or factor < MUCH_WIDER:
-        return
-    taken, name = ("precisions", "precision")
-    if response.repeats_rows:
-        taken, name = "counts of repeated rows, since they are whole numbers", "frequency"
-    warn(
-        f"weights are taken to be {taken}; as survey weights they would give intervals about "
-        f"{factor:.2g} times as wide. Pass weight_type={name!r} to confirm, or else "
-        + ("'sampling' or 'precision'" if response.repeats_rows else "'sampling'")
-    )
 
 
 def warn_of_unsettled_chains(state: PosteriorState, draws: int) -> None:

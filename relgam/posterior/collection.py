@@ -9,6 +9,7 @@ from relgam.additive.model import AdditiveModel
 from relgam.additive.noise import natural_dispersion, weight_unit
 from relgam.additive.parts.base import Batch
 from relgam.additive.parts.pair import PairDraws, Pairs
+from relgam.families import Cox
 from relgam.inputs.observations import Data
 from relgam.model.group_effects import GroupEffects
 from relgam.model.hazard_draws import HazardDraws, place_anchors
@@ -87,7 +88,7 @@ class Collector:
         reading, everyone, shares = (
             PosteriorReading(state),
             np.arange(len(data.rows)),
-            data.response.shares,
+            data.response.row_shares,
         )
         for j in reading.present.tolist():
             term = reading.mean(j, self._values(reading, j, everyone)) / self.unit
@@ -97,11 +98,11 @@ class Collector:
             effects = np.stack([draw.group_effects for draw in draws], axis=1)
             sds = np.array([draw.group_sd for draw in draws])
             state = replace(state, groups=GroupEffects(self.group_labels, effects, sds))
-        if not self.training.family.has_survival:
+        if not isinstance(family := self.training.family, Cox):
             return state
         sets = data.response.risk_sets
         own = {k: draw.log_hazard for k, draw in enumerate(draws) if draw.log_hazard is not None}
-        baseline = Baseline(sets.times, sets.stratum, np.hstack(list(own.values()))[None])
+        baseline = Baseline.with_hazard(family, data.response, np.hstack(list(own.values()))[None])
         noisy = np.stack([draw.noisy_hazard for draw in draws if draw.noisy_hazard is not None], 1)
         every = HazardDraws(place_anchors(sets.stratum), noisy)
         kept = np.array(list(own))

@@ -77,12 +77,11 @@ def _treatments(pilot: Backfit, feature: int) -> list[Floats]:
 
 def _predicted(pilot: Backfit, feature: int, values: Floats, workers: Workers) -> Backfit:
     """The pilot's parts in the other features, fitted to these values by least squares."""
-    sample, zero = pilot.model.sample, np.zeros(1)
+    sample = pilot.model.sample
     weights = pilot.counts / _design_effect(values, pilot.counts, pilot.model.group_codes)
     response = Response(np.array(values), weights, 0 * values, weight_type="frequency")
     response = Gaussian().standardize(response)[0]
-    empty = Path(zero, zero, np.arange(0), np.zeros((0, 1)), zero)
-    start = Start(Gaussian(), empty, np.zeros((len(values), 1)))
+    start = Start(Gaussian(), Path.empty(), np.zeros((len(values), 1)))
     constant, *batches = pilot.model.batches
     others = [
         batch.take(sample.linear.feature[batch.columns] != feature)

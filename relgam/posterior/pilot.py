@@ -30,7 +30,7 @@ def fit_pilot(
     numbers = np.flatnonzero(linear.usable & (sample.linear.level == NUMBER))
     model = AdditiveModel.of(sample, linear.usable, numbers, workers)
     if groups is not None:
-        model = AdditiveModel(sample, [*model.batches, Groups.of(groups)])
+        model = AdditiveModel(model.sample, [*model.batches, Groups.of(groups)])
     pilot = Backfit(model, workers).run()
     add_pairs(pilot, linear.usable, pairs, workers)
     doubt_found_pairs(pilot, pairs)

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from relgam import advice
+from relgam.additive.parts.pair import Pairs
 from relgam.assembly import require_varying_column, warn_of_lost_pairs
 from relgam.features.knowledge import PairRequest
 from relgam.inputs.folds import deal, deal_units
@@ -11,9 +13,10 @@ from relgam.inputs.groups import RowGroups
 from relgam.inputs.job import Run
 from relgam.inputs.observations import Observations
 from relgam.inputs.settings import LinearSettings
-from relgam.model.posterior import FEWEST_EFFECTIVE, PosteriorState
+from relgam.inputs.weight_types import warn_of_guessed_weights
+from relgam.model.posterior import FEWEST_EFFECTIVE, PosteriorReading, PosteriorState
 from relgam.model.training import Training
-from relgam.posterior.advice import warn_of_guessed_weights, warn_of_unsettled_chains
+from relgam.posterior.advice import warn_of_unsettled_chains
 from relgam.posterior.collection import Collector
 from relgam.posterior.pilot import fit_pilot
 from relgam.posterior.scouting import scout
@@ -56,7 +59,9 @@ def sample_posterior(
         models.append(pilot.model)
         targets.append(target)
         near.append(chain)
-    training = Training.of(observations, family if family.class_axis else target.family, workers)
+    joint = [b.basis.features for own in models for b in own.batches if isinstance(b, Pairs)]
+    family = family if family.class_axis else target.family
+    training = Training.of(observations, family, joint, workers)
     labels = () if groups is None else groups.labels
     collector = Collector(training, data, labels, models, targets, linear)
     progress.advance()
@@ -83,6 +88,10 @@ def sample_posterior(
     state = collector.complete(state, kept)
     warn_of_lost_pairs(pairs.named, [pair.basis.features for pair in state.pairs], data.schema)
     warn_of_unsettled_chains(state, draws)
+    advice.warn_of_aliased_features(data)
+    advice.warn_of_repeated_subjects(data, linear.sample)
+    likely = np.flatnonzero(PosteriorReading(state).probabilities[: len(data.schema)] > 0.5)
+    advice.warn_of_incomplete_confounders(data, linear.sample, likely)
     return state
 
 

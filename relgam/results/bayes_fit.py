@@ -106,10 +106,12 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods, ShippingMethods):
         """
         import pandas as pd
 
+        from relgam.results.set_table import SetTable
+
         found = self._reading.feature_sets(scalars.level(level))
         names = [tuple(self._reading.names[j] for j in own.features) for own in found]
         chances = np.array([own.probability for own in found])
-        return pd.DataFrame({"features": pd.Series(names, dtype=object), "probability": chances})
+        return SetTable({"features": pd.Series(names, dtype=object), "probability": chances})
 
     def group_effects(self, level: float = 0.95) -> pd.DataFrame:
         """What each of the `groups` adds to the link, given the features.
@@ -157,7 +159,7 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods, ShippingMethods):
         values = prediction.read_term_features(reading, term, x)
         found = np.empty((len(values), *reading.training.family.class_axis, 3))
         for rows in row_blocks(len(values), reading.numbered):
-            found[rows] = mean_and_interval(reading.band_draws(term, values[rows], detail), level)
+            found[rows] = reading.band(term, values[rows], level, detail)
         index = (
             x.index
             if isinstance(x, pd.Series) and len(x) == len(found)
@@ -187,7 +189,8 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods, ShippingMethods):
         weights: Any = None,
         groups: Any = None,
     ) -> pd.DataFrame:
-        """An interval for each new row. It is wider at a new level, or at an unexpected gap.
+        """An interval for each new row. It is wider where the training rows say nothing: at a new
+        level, at an unexpected gap, and the further a feature lies beyond its training range.
 
         Parameters
         ----------
@@ -227,7 +230,8 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods, ShippingMethods):
         groups: Any = None,
     ) -> Floats:
         """Cox: the posterior mean of survival, of shape (rows, times), as on `RGAMFit`."""
-        return self._prognosis(xnew, newoffset=newoffset, strata=strata, groups=groups).mean(times)
+        options = dict(newoffset=newoffset, strata=strata, groups=groups)
+        return self._prognosis(xnew, options).mean(times)
 
     def survival_interval(
         self, xnew: Any, times: Any = None, level: float = 0.95, **options: Any
@@ -238,7 +242,7 @@ class BayesRGAMFit(TrainingFields, SurvivalMethods, ShippingMethods):
         of `predict_survival`, such as `strata`.
         """
         level = scalars.level(level)
-        return self._prognosis(xnew, every_draw=True, **options).interval(times, level)
+        return self._prognosis(xnew, options, every_draw=True).interval(times, level)
 
     def _hazard(
         self,

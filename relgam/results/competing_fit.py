@@ -14,7 +14,7 @@ from relgam.inputs import scalars
 from relgam.inputs.text import level_name
 from relgam.model.causes import CausesState, OneState
 from relgam.model.posterior import PosteriorState
-from relgam.model.prognosis import Interval, Prognosis
+from relgam.model.prognosis import Hazard, Interval, Prognosis
 from relgam.model.reading import Reading
 from relgam.model.state import CVState
 from relgam.model.training import Label
@@ -91,13 +91,13 @@ class CompetingRisksFit(SurvivalMethods, ShippingMethods):
         `event_times`.
         """
         place = self._place(cause)
-        return self._prognosis(xnew, s=s, **options).mean(times, place)
+        return self._prognosis(xnew, {"s": s, **options}).mean(times, place)
 
     def predict_survival(
         self, xnew: Any, times: Any = None, s: Any = None, **options: Any
     ) -> Floats:
         """Each row's chance of being free of every cause past each time: (rows, times)."""
-        return self._prognosis(xnew, s=s, **options).mean(times)
+        return self._prognosis(xnew, {"s": s, **options}).mean(times)
 
     def incidence_interval(
         self, xnew: Any, cause: Any, times: Any = None, level: float = 0.95, **options: Any
@@ -141,10 +141,13 @@ class CompetingRisksFit(SurvivalMethods, ShippingMethods):
     def _place(self, cause: Any) -> int:
         return scalars.place_of(cause, "cause", self._state.causes)
 
-    def _each(self, s: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
-        """Each cause's fit, and the argument that chooses its lambda."""
+    def _refuse_lambda_for_draws(self, s: Any) -> None:
         if s is not None and self._has_draws:
             raise ValueError("s chooses a lambda, but a fit from bayes_rgam has none; drop it")
+
+    def _each(self, s: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
+        """Each cause's fit, and the argument that chooses its lambda."""
+        self._refuse_lambda_for_draws(s)
         chosen = dict.fromkeys(range(len(self._fits)), s)
         if isinstance(s, Mapping):
             chosen = {self._place(cause): own for cause, own in s.items()}
@@ -160,8 +163,12 @@ class CompetingRisksFit(SurvivalMethods, ShippingMethods):
     def _readings(self, s: Any, blend: Any) -> list[Reading]:
         return [fit._readings(own.get("s"), blend)[0] for fit, own in self._each(s)]
 
-    def _prognosis(self, xnew: Any, s: Any = None, **options: Any) -> Prognosis:
-        return Prognosis([fit._hazard(xnew, **own, **options) for fit, own in self._each(s)])
+    def _prognosis(self, xnew: Any, options: dict[str, Any], every_draw: bool = False) -> Prognosis:
+        self._refuse_lambda_for_draws(options.get("s"))
+        return super()._prognosis(xnew, options, every_draw)
+
+    def _hazards(self, xnew: Any, options: dict[str, Any]) -> list[Hazard]:
+        return [fit._hazard(xnew, **options | own) for fit, own in self._each(options.get("s"))]
 
     def _interval(
         self, xnew: Any, place: int | None, times: Any, level: float, options: dict[str, Any]
@@ -169,7 +176,7 @@ class CompetingRisksFit(SurvivalMethods, ShippingMethods):
         if not self._has_draws:
             raise ValueError("intervals need a posterior, which a path lacks; fit with bayes_rgam")
         level = scalars.level(level)
-        return self._prognosis(xnew, every_draw=True, **options).interval(times, level, place)
+        return self._prognosis(xnew, options, every_draw=True).interval(times, level, place)
 
     def _stacked(self, tables: list[pd.DataFrame], axis: int = 0) -> pd.DataFrame:
         import pandas as pd

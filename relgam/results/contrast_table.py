@@ -55,7 +55,11 @@ def contrast_table(
         others = [k for k in range(len(labels)) if k != base]
         classes["class"] = pd.Series([labels[k] for k in others for _ in comparisons], dtype=object)
         comparisons = [
-            replace(c, effects=c.effects[k] - c.effects[base]) for k in others for c in comparisons
+            replace(
+                c, effects=c.effects[k] - c.effects[base], widening=c.widening[k] - c.widening[base]
+            )
+            for k in others
+            for c in comparisons
         ]
         against = f" of each class against {labels[base]!r}"
     elif reference is not None:
@@ -71,7 +75,7 @@ def contrast_table(
     }
     numbers = {"effect": np.array([c.effects.mean() for c in comparisons])}
     if level is not None:
-        draws = np.array([c.effects for c in comparisons] or np.zeros((0, 1)))
+        draws = np.array([c.effects + c.widening for c in comparisons] or np.zeros((0, 1)))
         _, numbers["lower"], numbers["upper"] = mean_and_interval(draws, level).T
     columns |= numbers
     caption = f"Differences in the {family.link_label}"
@@ -91,6 +95,12 @@ def contrast_table(
     if unseen := list(dict.fromkeys(c.feature for c in comparisons if c.is_unseen)):
         caption += f"\nFor {listing(unseen)}, some values never occur with the others held there, "
         caption += "so those effects are extrapolations"
+    if unlike := list(dict.fromkeys(c.feature for c in comparisons if c.is_unlike_the_average)):
+        caption += f"\nFor {listing(unlike, 12)}, the effect with the others held is unlike the "
+        caption += 'average effect over their values; see at="average"'
+    if training.aliased:
+        aliased = listing(training.schema.names[j] for j in training.aliased)
+        caption += f"\nThe strata leave {aliased} with no hazard ratio"
     table.caption = "\n".join([caption, *notes])
     return table
 

@@ -43,9 +43,8 @@ def _always_names(schema: Schema) -> list[str]:
 def _knowledge_lines(schema: Schema) -> list[str]:
     known = schema.knowledge
     always = listing(_always_names(schema))
-    shapes = listing(
-        f"{schema.names[j]} {known.describe(j)}" for j in known.is_shaped.nonzero()[0].tolist()
-    )
+    shaped = np.flatnonzero(known.is_shaped | known.is_smooth).tolist()
+    shapes = listing(f"{schema.names[j]} {known.describe(j)}" for j in shaped)
     return [f"{what}: {text}" for what, text in (("Always in", always), ("Shapes", shapes)) if text]
 
 
@@ -127,6 +126,11 @@ def holding_notes(holding: Holding) -> list[str]:
 
     joint = [t for t in np.argsort(-reading.importances, kind="stable") if t >= len(schema)]
     joined = dict.fromkeys(j for t in joint if reading.importances[t] for j in reading.features(t))
+    if holding.is_averaged:
+        scale = reading.training.family.link_label
+        return [f"Differences in the {scale} are averaged over the others' training values"] * bool(
+            joined
+        )
     notes = [f"The others are held at {held(holding.named, len(schema))}"] * bool(holding.named)
     if usual := [j for j in joined if j not in holding.named]:
         start = "The rest" if holding.named else "The others"

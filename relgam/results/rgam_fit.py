@@ -39,7 +39,8 @@ class RGAMFit(PathFields, SurvivalMethods, ShippingMethods):
     lambda_, a0, dev_ratio : array of shape (lambdas,)
         The lambdas, the intercepts, and the share of the null deviance explained.
     beta : array of shape (columns, lambdas)
-        Coefficients on the user's scale: the linear columns, then the built ones.
+        Coefficients on the user's scale: the linear columns, then the built ones. Like
+        `a0` and the other arrays here, it is a copy: writing to it changes no prediction.
     init_nz, step1_nz : array of indices
         The features that were given a non-linear term, and those that Step 1 picked.
     feat, linfeat, nonlinfeat : list of arrays of indices
@@ -116,9 +117,8 @@ class RGAMFit(PathFields, SurvivalMethods, ShippingMethods):
         Returns an array of shape (rows, times). By default `times` is `event_times`, and `s` is
         the last lambda. A model with strata needs `strata`: each row's, or one for all.
         """
-        return self._prognosis(xnew, s=s, newoffset=newoffset, blend=blend, strata=strata).mean(
-            times
-        )
+        options = dict(s=s, newoffset=newoffset, blend=blend, strata=strata)
+        return self._prognosis(xnew, options).mean(times)
 
     def _hazard(
         self, xnew: Any, s: Any = None, newoffset: Any = None, blend: Any = None, strata: Any = None
@@ -196,9 +196,11 @@ class RGAMFit(PathFields, SurvivalMethods, ShippingMethods):
         values : dict, optional
             From a feature to its reference, or to a reference and the values to set against it:
             `{"age": (50, 60, 70), "site": "west"}`. `None` or "missing" stands for a gap.
-        at : dict, optional
+        at : dict or "average", optional
             From a feature to the value at which to hold it while the others change:
             `{"sex": "F", "age": 70}`. It matters for the features that it shares a term with.
+            "average" holds none: each difference in the link is averaged over the other features'
+            training values.
         reference : label, optional
             Multinomial: the class whose odds the others' are set against; by default the first.
             The table then starts with a column `class`.

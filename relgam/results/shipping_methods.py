@@ -73,7 +73,7 @@ class ShippingMethods:
         >>> print(relgam.cv_rgam(x, y, gamma=0, random_state=0).check(x, y))
         1 flag:
         - shape: The model misses a curve in 'x1'; gamma is 0, which allows no curves, so raise it.
-        Passed: calibration, variance, pair, influence.
+        Passed: leakage, calibration, variance, pair, influence.
         """
         from relgam.results.check_table import check_table
 
@@ -104,7 +104,8 @@ class ShippingMethods:
             For Cox, "martingale" and "response" are the event less its expected count, by the
             baseline hazard of these rows.
         random_state : int, Generator or None
-            Quantile residuals are drawn at random within a count, a class or a censored time.
+            Quantile residuals are drawn at random within a count, a class or a censored time, and
+            about a draw of each group's effect, given these rows.
 
         Returns
         -------

@@ -11,6 +11,10 @@ from relgam.inputs import scalars
 from relgam.model.prediction import row_index
 from relgam.model.prognosis import Hazard, Prognosis
 from relgam.runtime.arrays import Array, Floats
+from relgam.runtime.errors import quoted
+
+PATH_OPTIONS = ("s", "blend", "newoffset", "strata")
+POSTERIOR_OPTIONS = ("newoffset", "strata", "groups")
 
 
 class SurvivalMethods:
@@ -20,8 +24,22 @@ class SurvivalMethods:
     _hazard: Callable[..., Hazard]
     _has_draws = False
 
-    def _prognosis(self, xnew: Any, **options: Any) -> Prognosis:
-        return Prognosis([self._hazard(xnew, **options)])
+    def _prognosis(self, xnew: Any, options: dict[str, Any], every_draw: bool = False) -> Prognosis:
+        known = POSTERIOR_OPTIONS if self._has_draws else PATH_OPTIONS
+        # An option that is None is one that was not given.
+        options = {name: value for name, value in options.items() if value is not None}
+        if unknown := [name for name in options if name not in known]:
+            kind = "a fit from bayes_rgam" if self._has_draws else "a path"
+            raise TypeError(
+                f"{quoted(unknown)} is not an option for the survival curves of {kind}; "
+                f"use {quoted(known)}"
+            )
+        return Prognosis(
+            self._hazards(xnew, options | ({"every_draw": True} if every_draw else {}))
+        )
+
+    def _hazards(self, xnew: Any, options: dict[str, Any]) -> list[Hazard]:
+        return [self._hazard(xnew, **options)]
 
     def _cause_names(self) -> list[str]:
         return []
@@ -38,7 +56,7 @@ class SurvivalMethods:
             curve never falls so far.
         horizon : float, optional
             Gives the restricted mean instead: the area under the curve up to this time. Past the
-            last event the curve is taken to be level, so keep it within the follow-up.
+            last event the curve is taken to be level, so a horizon beyond the follow-up warns.
         **options
             Those of `predict_survival`, such as `s` and `strata`.
         """
@@ -50,7 +68,7 @@ class SurvivalMethods:
                     "horizon asks for the restricted mean, which has no quantile; pass only one "
                     "of the two"
                 )
-        return self._prognosis(xnew, **options).time(quantile, horizon)
+        return self._prognosis(xnew, options).time(quantile, horizon)
 
     def plot_survival(
         self,
@@ -64,6 +82,7 @@ class SurvivalMethods:
         """Draw a few rows' curves, and return the axes as a flat array.
 
         With competing risks there is a panel for each cause's incidence. A posterior has bands.
+        Each curve ends with its stratum's follow-up.
 
         Parameters
         ----------
@@ -78,10 +97,10 @@ class SurvivalMethods:
         """
         from relgam.plots.survival import plot_survival
 
-        curves, bands = self._prognosis(xnew, **options), None
+        curves, bands = self._prognosis(xnew, options), None
         level = 0.0 if level is None else scalars.level(level)
         if level and self._has_draws:
-            bands = self._prognosis(xnew, every_draw=True, **options)
+            bands = self._prognosis(xnew, options, every_draw=True)
         if labels is None and (labels := row_index(xnew)) is None:
             labels = np.arange(len(curves))
         return plot_survival(curves, bands, level, self._cause_names(), labels, ax)

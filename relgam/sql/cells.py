@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relgam.features.linear import LinearColumns
+from relgam.features.linear import UNSEEN, LinearColumns
 from relgam.features.ties import SEAM
-from relgam.inputs.coding import UNSEEN
 from relgam.model.reading import Reading
 from relgam.runtime.arrays import Floats
 

@@ -1,82 +1,37 @@
-"""A database's column, read as predict reads it: as a number, or as one of some levels."""
+"""The database's columns for a model's features, read as predict reads them."""
 
-import re
-import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from relgam.inputs.coding import UNSEEN, nearest_rungs
-from relgam.inputs.columns import Labels
 from relgam.inputs.scalars import as_keys
 from relgam.inputs.schema import Schema
-from relgam.inputs.text import is_plain_number, level_codes
 from relgam.model.training import Training
 from relgam.runtime.errors import counted, quoted
 from relgam.sql.dialects import Dialect
-
-GAP_SPELLINGS = ("", "nan", "NaN")
+from relgam.sql.expressions import number
+from relgam.sql.labels import LabelColumn
 
 
 @dataclass(frozen=True)
 class NumberColumn:
     value: str
     is_gap: str
+    operand: Callable[[float], str]  # writes a number that it is compared or computed with
 
     @classmethod
     def of(cls, dialect: Dialect, name: str, is_flag: bool = False) -> "NumberColumn":
         """A flag may be boolean, which not every database casts to a number."""
-        if not is_flag:
-            return cls(dialect.as_number(name), dialect.is_gap(name))
-        text = f"CAST({name} AS TEXT)"
-        digits = f"CASE LOWER({text}) WHEN 'true' THEN '1' WHEN 'false' THEN '0' ELSE {text} END"
-        return cls.of(dialect, digits)
+        column, text = name, f"CAST({name} AS TEXT)"
+        if is_flag:
+            column = (
+                f"CASE LOWER({text}) WHEN 'true' THEN '1' WHEN 'false' THEN '0' ELSE {text} END"
+            )
 
+        def operand(value: float) -> str:
+            return dialect.operand(number(value), name)
 
-@dataclass(frozen=True)
-class LabelColumn:
-    dialect: Dialect
-    name: str
-    codes: dict[str, int]  # by spelling; the gaps' is the count of levels
-
-    @classmethod
-    def of(
-        cls, dialect: Dialect, name: str, levels: tuple[str, ...], ladder: tuple[str, ...] = ()
-    ) -> "LabelColumn":
-        codes = level_codes(levels)
-        if ladder:
-            rungs = nearest_rungs(Labels(np.arange(len(ladder)), list(ladder)), levels, ladder)
-            codes = {n: int(code) for n, code in zip(ladder, rungs, strict=True)} | codes
-        for level, code in list(codes.items()):
-            for spelling in _spellings(level):
-                codes.setdefault(spelling, code)
-        codes = dict.fromkeys(GAP_SPELLINGS, len(levels)) | codes
-        kept = {text: code for text, code in codes.items() if dialect.can_hold(text)}
-        return cls(dialect, name, kept)
-
-    @property
-    def is_gap(self) -> str:
-        gaps = (text for text in GAP_SPELLINGS if self.codes[text] == self.codes[""])
-        return f"{self.dialect.as_label(self.name)} IN ({', '.join(map(self.dialect.text, gaps))})"
-
-    def choose(self, outcomes: Sequence[str]) -> str:
-        """From one for each level, then the gaps', and then any other label's."""
-        otherwise = outcomes[int(UNSEEN)]
-        own = {t: outcomes[code] for t, code in self.codes.items() if outcomes[code] != otherwise}
-        return self.dialect.match(self.name, own, otherwise) if own else otherwise
-
-
-def _spellings(level: str) -> Iterator[str]:
-    """What the level may become when a database writes its value as text."""
-    yield unicodedata.normalize("NFD", level)
-    if level in ("True", "False"):
-        yield level.lower()
-    if re.fullmatch(r"-?(0|[1-9]\d*)", level):
-        yield f"{level}.0"
-    elif is_plain_number(level) and level == repr(float(level)):
-        yield re.sub(r"^(-?\d)e", r"\1.0e", f"{float(level):.15g}")  # as SQLite does
+        return cls(dialect.as_number(column), dialect.is_gap(column), operand)
 
 
 class Columns:
@@ -103,9 +58,8 @@ class Columns:
 
     def number(self, feature: int) -> NumberColumn:
         spreads = self._training.spreads
-        is_flag = (
-            spreads.two_valued[feature] and (spreads.quantiles[feature, [0, -1]] == [0, 1]).all()
-        )
+        low, high = spreads.quantiles[feature, [0, -1]]
+        is_flag = bool(spreads.two_valued[feature] or low == high) and {low, high} <= {0, 1}
         return NumberColumn.of(self._dialect, self.named(self._names[feature], "columns"), is_flag)
 
     def labels(self, feature: int) -> LabelColumn:

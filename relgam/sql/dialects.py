@@ -1,15 +1,18 @@
 """How each database spells names, text, numbers and look-ups. All quoting is done here."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
-from typing import ClassVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from relgam.runtime.arrays import Floats
 from relgam.sql.expressions import MOST_CHOICES, Ranges, horner, in_branches, number, total
 
-SPACES = " \t\n\r\xa0"
+# Those that Python's strip takes off a level.
+ASCII_SPACES = " \t\n\r\v\f\x1c\x1d\x1e\x1f"
+WIDE_SPACES = "\u1680\u2028\u2029\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
+SPACES = ASCII_SPACES + "\x85\xa0" + WIDE_SPACES
 LONGEST_STEP = 1e50  # its cube is still finite, times a coefficient
 
 
@@ -21,8 +24,24 @@ def _listed(values: Iterable[float]) -> str:
     return ",".join(map(number, values))
 
 
+class Lookup(NamedTuple):
+    """One way to read a column, and the outcome for each of some values, all in SQL."""
+
+    key: str
+    outcomes: dict[str, str]
+    is_numeric: bool = False
+
+
+def _places(lookups: Sequence[Lookup], position: Callable[[Lookup], str]) -> tuple[list[str], str]:
+    """Each lookup's place among all their outcomes, counted from 1, and those outcomes."""
+    starts = np.cumsum([0, *(len(own.outcomes) for own in lookups)]).tolist()
+    places = [position(own) + f" + {k}" * bool(k) for own, k in zip(lookups, starts, strict=False)]
+    return places, ", ".join(outcome for own in lookups for outcome in own.outcomes.values())
+
+
 class Dialect(ABC):
     double: ClassVar[str]
+    bytewise: ClassVar[str] = '"C"'  # the collation
     least: ClassVar[str] = "LEAST"
     greatest: ClassVar[str] = "GREATEST"
     character: ClassVar[str] = "CHR"
@@ -42,26 +61,51 @@ class Dialect(ABC):
         parts = [_quoted(part, "'") for part in text.split("\0")]
         return total(parts, f" || {self.character}(0) || ") if len(parts) > 1 else parts[0]
 
+    def operand(self, constant: str, column: str) -> str:
+        """A constant that is compared or computed with, in an expression of this column."""
+        return constant
+
     def as_number(self, column: str) -> str:
+        """Unless it is a gap."""
         return f"CAST({column} AS {self.double})"
 
     def is_gap(self, column: str) -> str:
         return f"COALESCE({self.as_number(column)}, 'NaN') = CAST('NaN' AS {self.double})"
 
     def as_label(self, column: str) -> str:
-        """Its text without outer spaces, which is empty at a gap."""
-        return f"COALESCE({self._trimmed(f'CAST({column} AS TEXT)')}, '')"
+        """Its text without outer spaces, which is empty at a gap, and is compared byte by byte."""
+        return f"COALESCE({self._trimmed(self._as_text(column))}, '')"
+
+    def _as_text(self, column: str) -> str:
+        return f"CAST({column} AS TEXT) COLLATE {self.bytewise}"
 
     def _trimmed(self, text: str) -> str:
         spaces = " || ".join(f"{self.character}({ord(space)})" for space in SPACES)
         return f"TRIM({text}, {spaces})"
 
+    @abstractmethod
+    def has_number_type(self, column: str) -> str: ...
+
+    def as_typed_number(self, column: str) -> str:
+        """NULL unless it has a numeric type. A REAL becomes the number that it prints as."""
+        value = self.as_number(f"CAST({column} AS TEXT)")
+        return f"CASE WHEN {self.has_number_type(column)} THEN {value} END"
+
+    def as_digits(self, column: str) -> str:
+        """NULL unless it has a numeric type: its text, less any point that only 0s follow."""
+        digits = f"REGEXP_REPLACE({self._as_text(column)}, '[.]0*$', '')"
+        return f"CASE WHEN {self.has_number_type(column)} THEN {digits} END"
+
+    @abstractmethod
+    def as_milliseconds(self, column: str) -> str:
+        """Since 1970, in UTC if it has a time zone; NULL unless it is a date or a time."""
+
     def held(self, value: str, bound: float) -> str:
         return f"{self.least}({self.greatest}({value}, {number(-bound)}), {number(bound)})"
 
-    def match(self, column: str, outcomes: Mapping[str, str], otherwise: str) -> str:
-        cases = (f"WHEN {self.text(text)} THEN {outcome}" for text, outcome in outcomes.items())
-        return f"CASE {self.as_label(column)} {' '.join(cases)} ELSE {otherwise} END"
+    @abstractmethod
+    def match(self, column: str, lookups: Sequence[Lookup], otherwise: str) -> str:
+        """The outcome of the first lookup that has the column's value. The first is by label."""
 
     def place(self, ranges: Ranges) -> str:
         """The number of a row's range, from 0."""
@@ -89,12 +133,31 @@ class Dialect(ABC):
 class DuckDB(Dialect):
     double = "DOUBLE"
 
-    def match(self, column: str, outcomes: Mapping[str, str], otherwise: str) -> str:
-        """Its CASE would read the label again for each level. Trimming is slow, so it is last."""
-        labels = f"[{', '.join(map(self.text, outcomes))}]"
-        forms = (f"CAST({column} AS TEXT)", self.as_label(column))
-        places = ", ".join(f"LIST_POSITION({labels}, {form})" for form in forms)
-        return f"[{', '.join([otherwise, *outcomes.values()])}][COALESCE({places}, 0) + 1]"
+    def as_number(self, column: str) -> str:
+        """Blank text gives NULL."""
+        return f"TRY_CAST({column} AS DOUBLE)"
+
+    def has_number_type(self, column: str) -> str:
+        return f"REGEXP_MATCHES(TYPEOF({column}), '^(DECIMAL|FLOAT|DOUBLE|[A-Z]*INT)')"
+
+    def as_milliseconds(self, column: str) -> str:
+        """Its cast of text with an offset ignores the offset, so a zoned value is cast as it is."""
+        zoned, plain = (
+            f"TRY_CAST(CAST({column} AS TEXT) AS {t})" for t in ("TIMESTAMPTZ", "TIMESTAMP")
+        )
+        is_zoned = f"REGEXP_MATCHES({self._as_text(column)}, ':.*[-+Z]')"
+        value = f"CASE WHEN {is_zoned} THEN EPOCH_MS({zoned}) ELSE EPOCH_MS({plain}) END"
+        return f"CAST({value} AS DOUBLE)"
+
+    def match(self, column: str, lookups: Sequence[Lookup], otherwise: str) -> str:
+        """A CASE would read the label again for each level. Trimming is slow, so it waits."""
+
+        def position(lookup: Lookup) -> str:
+            return f"LIST_POSITION([{', '.join(lookup.outcomes)}], {lookup.key})"
+
+        places, outcomes = _places(lookups, position)
+        untrimmed = position(lookups[0]._replace(key=self._as_text(column)))
+        return f"[{otherwise}, {outcomes}][COALESCE({untrimmed}, {', '.join(places)}, 0) + 1]"
 
     def _long_piecewise(self, ranges: Ranges, coefs: Floats, step: str) -> str:
         """It plans and runs each branch of a CASE slowly, so the branches only name a row."""
@@ -126,14 +189,40 @@ class Postgres(Dialect):
 
     def _trimmed(self, text: str) -> str:
         """BTRIM would cut other letters in two, where the server has no encoding."""
-        spaces = "([[:space:]]|\xa0)+"
-        return f"REGEXP_REPLACE({text}, '^{spaces}|{spaces}$', '', 'g')"
+        escapes = "".join(f"\\u{ord(space):04x}" for space in ASCII_SPACES + WIDE_SPACES)
+        spaces = f"([{escapes}]|\xa0)+"
+        return f"REGEXP_REPLACE({text}, {self.text(f'^{spaces}|{spaces}$')}, '', 'g')"
 
-    def match(self, column: str, outcomes: Mapping[str, str], otherwise: str) -> str:
-        labels = f"ARRAY[{', '.join(map(self.text, outcomes))}]"
-        place = f"COALESCE(ARRAY_POSITION({labels}, {self.as_label(column)}), 0)"
-        values = ", ".join([otherwise, *outcomes.values()])
-        return f"(CAST(ARRAY[{values}] AS {self.double}[]))[{place} + 1]"
+    def _has_type(self, column: str, *names: str) -> str:
+        """COALESCE takes a domain to its base type."""
+        types = ", ".join(f"CAST('{name}' AS REGTYPE)" for name in names)
+        return f"PG_TYPEOF(COALESCE({column}, NULL)) IN ({types})"
+
+    def is_gap(self, column: str) -> str:
+        is_text = self._has_type(column, "text", "varchar", "bpchar")
+        is_blank = f"{is_text} AND BTRIM(CAST({column} AS TEXT), E' \\t\\r\\n') = ''"
+        return f"CASE WHEN {is_blank} THEN TRUE ELSE {super().is_gap(column)} END"
+
+    def has_number_type(self, column: str) -> str:
+        return self._has_type(column, "numeric", "float4", "float8", "int2", "int4", "int8")
+
+    def as_milliseconds(self, column: str) -> str:
+        def since_1970(kind: str) -> str:
+            return f"FLOOR(1000 * EXTRACT(EPOCH FROM CAST(CAST({column} AS TEXT) AS {kind})))"
+
+        zoned = f"WHEN {self._has_type(column, 'timestamptz')} THEN {since_1970('TIMESTAMPTZ')}"
+        plain = f"WHEN {self._has_type(column, 'date', 'timestamp')} THEN {since_1970('TIMESTAMP')}"
+        return f"CAST(CASE {zoned} {plain} END AS {self.double})"
+
+    def match(self, column: str, lookups: Sequence[Lookup], otherwise: str) -> str:
+        def position(lookup: Lookup) -> str:
+            kind = self.double if lookup.is_numeric else "TEXT"
+            values = f"CAST(ARRAY[{', '.join(lookup.outcomes)}] AS {kind}[])"
+            return f"ARRAY_POSITION({values}, {lookup.key})"
+
+        places, outcomes = _places(lookups, position)
+        values = f"CAST(ARRAY[{otherwise}, {outcomes}] AS {self.double}[])"
+        return f"({values})[COALESCE({', '.join(places)}, 0) + 1]"
 
     def place(self, ranges: Ranges) -> str:
         starts = self._array(np.nextafter(ranges.ends, np.inf))
@@ -153,6 +242,7 @@ class Postgres(Dialect):
 
 class SQLite(Dialect):
     double, least, greatest, character, infinity = "REAL", "MIN", "MAX", "CHAR", "9e999"
+    bytewise = "BINARY"
 
     def name(self, name: str) -> str:
         """In double quotes, a name that the table lacks would pass for text."""
@@ -161,6 +251,39 @@ class SQLite(Dialect):
     def is_gap(self, column: str) -> str:
         """Any column may hold text, such as an import's empty cells, which CAST would make 0."""
         return f"COALESCE(CAST({column} AS NUMERIC) <> {column}, 1)"
+
+    def operand(self, constant: str, column: str) -> str:
+        """SQLite lifts each constant out of its loop over the rows, after comparing it with all
+        that it has lifted. That takes quadratic time, so this hides that the value is constant.
+        """
+        return f"IFNULL({constant},{column})"
+
+    def _trimmed(self, text: str) -> str:
+        return f"TRIM({text}, CHAR({', '.join(str(ord(space)) for space in SPACES)}))"
+
+    def has_number_type(self, column: str) -> str:
+        return f"TYPEOF({column}) IN ('integer', 'real')"
+
+    def as_typed_number(self, column: str) -> str:
+        return f"CASE WHEN {self.has_number_type(column)} THEN {self.as_number(column)} END"
+
+    def as_digits(self, column: str) -> str:
+        """It has no decimals, so an integer's label is already its digits."""
+        return "NULL"
+
+    def as_milliseconds(self, column: str) -> str:
+        """Its dates are text. It would take a number for a Julian day."""
+        since_1970 = f"ROUND((JULIANDAY({column}) - 2440587.5) * 86400000)"
+        return f"CASE WHEN {column} GLOB '[0-9][0-9][0-9][0-9]-*' THEN {since_1970} END"
+
+    def match(self, column: str, lookups: Sequence[Lookup], otherwise: str) -> str:
+        for lookup in reversed(lookups):
+            each = lookup.outcomes.items()
+            cases = (
+                f"WHEN {self.operand(value, column)} THEN {outcome}" for value, outcome in each
+            )
+            otherwise = f"CASE {lookup.key} {' '.join(cases)} ELSE {otherwise} END"
+        return otherwise
 
     def entry(self, table: Floats, row: str, column: str) -> str:
         """It has no arrays, so each row of the table is text with fields of one width."""

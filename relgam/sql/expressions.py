@@ -1,6 +1,6 @@
 """Numbers, sums, choices and polynomials, in SQL that every dialect reads."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ def total(parts: Sequence[str], separator: str = " + ") -> str:
     return total([total(parts[k : k + MOST_ADDED], separator) for k in starts], separator)
 
 
-def choices(value: str, ends: Sequence[float], outcomes: Sequence[str]) -> str:
+def choices(value: str, ends: Sequence[str], outcomes: Sequence[str]) -> str:
     """The inside of a CASE that gives the outcome of the first end that the value does not pass."""
     size = -(-len(outcomes) // MOST_CHOICES)
     branches = []
@@ -33,7 +33,7 @@ def choices(value: str, ends: Sequence[float], outcomes: Sequence[str]) -> str:
         outcome = outcomes[first]
         if stop - first > 1:
             outcome = f"CASE {choices(value, ends[first : stop - 1], outcomes[first:stop])} END"
-        test = "ELSE" if stop == len(outcomes) else f"WHEN {value} <= {number(ends[stop - 1])} THEN"
+        test = "ELSE" if stop == len(outcomes) else f"WHEN {value} <= {ends[stop - 1]} THEN"
         branches.append(f"{test} {outcome}")
     return " ".join(branches)
 
@@ -50,15 +50,17 @@ class Ranges(NamedTuple):
     value: str
     is_gap: str
     ends: list[float]
+    operand: Callable[[float], str] = number  # writes a number that is computed with
 
     def choose(self, outcomes: Sequence[str]) -> str:
-        others = choices(self.value, self.ends, outcomes[:-1])
+        others = choices(self.value, list(map(self.operand, self.ends)), outcomes[:-1])
         return f"CASE WHEN {self.is_gap} THEN {outcomes[-1]} {others} END"
 
 
-def polynomial(coefs: Floats, step: str) -> str:
-    return horner(list(map(number, np.trim_zeros(coefs, "b"))), step)
+def polynomial(coefs: Floats, step: str, operand: Callable[[float], str]) -> str:
+    coefs = np.trim_zeros(coefs, "b")
+    return horner(list(map(operand if len(coefs) > 1 else number, coefs)), step)
 
 
 def in_branches(ranges: Ranges, coefs: Floats, step: str) -> str:
-    return ranges.choose([polynomial(own, step) for own in coefs])
+    return ranges.choose([polynomial(own, step, ranges.operand) for own in coefs])

@@ -11,9 +11,10 @@ from relgam.inputs.text import level_name
 from relgam.model.posterior import PosteriorReading
 from relgam.model.reading import PathReading, Reading
 from relgam.runtime.arrays import Floats
-from relgam.sql.columns import Columns, LabelColumn, NumberColumn
+from relgam.sql.columns import Columns, NumberColumn
 from relgam.sql.dialects import DIALECTS
 from relgam.sql.expressions import number, total
+from relgam.sql.labels import LabelColumn
 from relgam.sql.terms import TermWriter
 
 OVERFLOW = float(np.log(np.finfo(float).max))
@@ -106,7 +107,7 @@ class Scorer:
             return number(scalars.number(offset, "offset", -1e99, 1e99))
         column = NumberColumn.of(self._dialect, self._columns.named(offset, "offset"))
         self._refusals.append(column.is_gap)
-        return column.value
+        return f"CASE WHEN {column.is_gap} THEN 0 ELSE {column.value} END"
 
     def _read_groups(self, groups: Any) -> LabelColumn | None:
         if groups is None:

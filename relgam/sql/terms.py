@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from relgam.features.ties import CYCLE_DIGITS, tie_reach
+from relgam.features.ties import CYCLE_DIGITS, tie_reaches
 from relgam.features.waves import MOST_HARMONICS
 from relgam.model.reading import Reading
 from relgam.runtime.arrays import Floats, Ints, flat
@@ -61,18 +61,21 @@ class TermWriter:
         origins = np.nan_to_num(places[:, 0])
         coefs = polynomials.through((places - origins[:, None]) / cells.unit, heights, size)
         own_steps = (self._step(feature, replace(cells, origin=own)) for own in origins)
-        return self._ranges(feature, cells).choose(list(map(polynomial, coefs, own_steps)))
+        ranges = self._ranges(feature, cells)
+        each = zip(coefs, own_steps, strict=True)
+        return ranges.choose([polynomial(own, step, ranges.operand) for own, step in each])
 
     def _waves(self, feature: int, cells: NumberCells) -> str:
         assert cells.cycle
         start, period, count = cells.cycle.start, cells.cycle.period, 2 * MOST_HARMONICS + 3
         heights = self._at(np.append(start + period * np.arange(count) / count, np.nan))
         sizes, phases = polynomials.waves_through(heights[:-1], self._size(heights))
-        past = f"({self._columns.number(feature).value} - {number(start)})"
-        waves = [number(sizes[0] * np.cos(phases[0]))]
+        column = self._columns.number(feature)
+        past = f"({column.value} - {column.operand(start)})"
+        waves = [column.operand(sizes[0] * np.cos(phases[0]))]
         for k in np.flatnonzero(sizes[1:]) + 1:
-            angle = f"{number(2 * np.pi * k / period)} * {past} + {number(phases[k])}"
-            waves.append(f"{number(sizes[k])} * COS({angle})")
+            size, speed, phase = map(column.operand, (sizes[k], 2 * np.pi * k / period, phases[k]))
+            waves.append(f"{size} * COS({speed} * {past} + {phase})")
         ranges = self._ranges(feature, replace(cells, ends=np.zeros(0)))
         return ranges.choose([total(waves), number(heights[-1])])
 
@@ -81,13 +84,16 @@ class TermWriter:
         ties = self._reading.ties(feature)
         if not len(ties):
             return []
-        values, reach = ties * cells.unit + cells.centre, tie_reach(ties) * cells.unit
+        linear, known = self._reading.linear, self._reading.training.schema.knowledge
+        column = int(np.searchsorted(linear.feature, feature))
+        values = ties * cells.unit + cells.centre
+        reaches = cells.unit * tie_reaches(ties, linear, column, known.frequencies(linear)[column])
         if cells.cycle:
-            reach = max(reach, 0.5 * 10**-CYCLE_DIGITS * cells.cycle.period)
-        reach = max(reach, 2 * np.spacing(np.abs(values).max()))
+            reaches = reaches.clip(min=0.5 * 10**-CYCLE_DIGITS * cells.cycle.period)
+        reaches = reaches.clip(min=2 * np.spacing(np.abs(values).max()))
         effects = np.zeros(2 * len(ties) + 2)
         effects[1:-1:2] = self._at(values, detail=True) - self._at(values)
-        ends = (values[:, None] + [-reach, reach]).ravel()
+        ends = np.column_stack([values - reaches, values + reaches]).ravel()
         ranges = self._ranges(feature, replace(cells, ends=ends))
         return [self._dialect.piecewise(ranges, effects[:, None], number(0))]
 
@@ -122,19 +128,22 @@ class TermWriter:
         return horner([horner(row, steps[1]) for row in rows], steps[0])
 
     def _place(self, feature: int, cells: NumberCells) -> str:
-        value = self._columns.number(feature).value
+        column = self._columns.number(feature)
+        value = column.value
         if cells.cycle is None:
             return value
-        start, period = number(cells.cycle.start), number(cells.cycle.period)
+        start, period = map(column.operand, (cells.cycle.start, cells.cycle.period))
         return f"({value} - {period} * FLOOR(({value} - {start}) / {period}))"
 
     def _step(self, feature: int, cells: NumberCells) -> str:
         """What the polynomials are in."""
-        return f"(({self._place(feature, cells)} - {number(cells.origin)}) / {number(cells.unit)})"
+        origin, unit = map(self._columns.number(feature).operand, (cells.origin, cells.unit))
+        return f"(({self._place(feature, cells)} - {origin}) / {unit})"
 
     def _ranges(self, feature: int, cells: NumberCells) -> Ranges:
-        is_gap = self._columns.number(feature).is_gap
-        return Ranges(self._place(feature, cells), is_gap, cells.ends.tolist())
+        column = self._columns.number(feature)
+        ends = cells.ends.tolist()
+        return Ranges(self._place(feature, cells), column.is_gap, ends, column.operand)
 
 
 def _starts_of_runs(coefs: Floats) -> Ints:

@@ -23,7 +23,7 @@ from relgam.storage.estimators import EstimatorState
 from relgam.storage.migrations import MIGRATIONS
 
 FORMAT = "relgam"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = "manifest.json"
 State = FitState | CVState | PosteriorState | CausesState | EstimatorState
 KINDS: dict[str, type[State]] = {

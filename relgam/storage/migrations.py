@@ -6,6 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from relgam.features.knowledge import Knowledge
+from relgam.features.linear import LinearColumns
+from relgam.features.ties import tie_reaches
 from relgam.model.spreads import LEVELS
 from relgam.runtime.arrays import Array, Floats
 
@@ -131,5 +133,46 @@ def _schema_from_2(schema: Node, arrays: Arrays) -> None:
     schema["ladders"] = [[] for _ in is_listed]
 
 
+def _from_3(state: Node, kind: str, arrays: Arrays) -> None:
+    for fit in _fits_within(state):
+        training = fit["training"]
+        training |= {"has_counts": False, "marginals": [], "aliased": []}
+        count = len(training["schema"]["names"])
+        training["schema"]["knowledge"]["is_smooth"] = arrays.add(np.zeros(count, dtype=bool))
+        if baseline := fit["baseline"]:
+            # The follow-up is known to have lasted until the last event.
+            follow_up = np.zeros(max(len(training["strata"]), 1))
+            np.maximum.at(follow_up, *(arrays.peek(baseline[n]) for n in ("stratum", "times")))
+            baseline |= {"follow_up": arrays.add(follow_up), "bias_from_ties": 0.0}
+        for block in fit["model"]["basis"]["built"] if "model" in fit else ():
+            if "ties" in block["shapes"]:
+                reaches = _reaches_from_3(block, fit["model"]["basis"]["linear"], arrays)
+                block["shapes"]["tie_reaches"] = arrays.add(reaches)
+
+
+def _fits_within(state: Node) -> list[Node]:
+    """The paths and posteriors in any kind of state."""
+    if "training" in state:
+        return [state]
+    holders = [state.get(name) for name in ("fit", "cv_fit")]
+    if "estimator" in state:
+        holders.append(state["causes"])
+    holders += [own for name in ("paths", "searches", "posteriors") for own in state.get(name, ())]
+    return [fit for holder in holders if holder for fit in _fits_within(holder)]
+
+
+def _reaches_from_3(block: Node, linear: Node, arrays: Arrays) -> Floats:
+    columns = LinearColumns(**{name: arrays.peek(own) for name, own in linear.items()})
+    shapes, inputs = block["shapes"], arrays.peek(block["inputs"])
+    ties, counts = arrays.peek(shapes["ties"]), arrays.peek(shapes["tie_counts"])
+    frequencies = arrays.peek(shapes["frequencies"]) if "frequencies" in shapes else 0 * counts
+    reaches = np.zeros(ties.shape)
+    with np.errstate(all="ignore"):  # a damaged file is refused after this
+        for k in np.flatnonzero(counts):
+            own = slice(counts[k])
+            reaches[k, own] = tie_reaches(ties[k, own], columns, inputs[k, 0], frequencies[k])
+    return reaches
+
+
 # From each format version to the next.
-MIGRATIONS: dict[int, Callable[[Node, str, Arrays], None]] = {1: _from_1, 2: _from_2}
+MIGRATIONS: dict[int, Callable[[Node, str, Arrays], None]] = {1: _from_1, 2: _from_2, 3: _from_3}

@@ -15,6 +15,7 @@ MOST_ROWS = 5
 COSTLY = 5.0  # times the mean loss of the fold's other rows
 WORSE_BY = 2.0  # standard errors; lambda_1se gives up one by design
 SWAMPING_SHARE = 0.75  # of the loss at every lambda
+MOST_OF_THE_LOSS = 0.5  # at a good lambda
 FEWEST_ROWS_TO_SWAMP = 50
 
 
@@ -63,29 +64,53 @@ def warn_of_wild_rows(
     """``suspects`` and ``totals`` have an entry for each fold; ``chosen`` is lambda_1se's place."""
     found = [(fold, suspect) for fold, own in enumerate(suspects) for suspect in own]
     found.sort(key=lambda pair: -pair[1].parts[blend].max())
+    far_out = [pair for pair in found if pair[1].feature is not None]
+    if blamed := _that_decide(far_out, blend, totals, weights, measure, chosen, 0.0):
+        return _warn_of_x(observations, blamed)
+
+    if len(observations.data.rows) < FEWEST_ROWS_TO_SWAMP:
+        return None
+    few = [suspect for _, suspect in found[:3]]
+    if not observations.family.is_separable:
+        for count in range(1, len(few) + 1):
+            parts = np.sum([suspect.parts[blend] for suspect in few[:count]], axis=0)
+            if (parts > SWAMPING_SHARE * totals.sum(axis=0)).all():
+                return _warn_of_y(observations, few[:count])
+    # With a log link, a mistyped value need not be far out to make most of the loss.
+    if blamed := _that_decide(found, blend, totals, weights, measure, chosen, MOST_OF_THE_LOSS):
+        _warn_of_misses(observations, blamed)
+    return None
+
+
+def _that_decide(
+    found: list[tuple[int, Suspect]],
+    blend: int,
+    totals: Floats,
+    weights: Floats,
+    measure: Measure,
+    chosen: int,
+    least_share: float,
+) -> list[Suspect]:
+    """The first few of these rows, if without them the chosen lambda would be clearly poor.
+
+    They must make ``least_share`` of the loss at the lambda that would then be best.
+    """
     rest, blamed = totals.copy(), []
-    for fold, suspect in [pair for pair in found if pair[1].feature is not None][:MOST_ROWS]:
+    for fold, suspect in found[:MOST_ROWS]:
         rest[fold] -= suspect.parts[blend]
         blamed.append(suspect)
         # A part that dwarfs the total leaves only rounding error, so that fold has no say.
         sound = (np.abs(rest) > 1e-9 * np.abs(totals)).all(axis=1) | (weights == 0)
         if np.count_nonzero(weights[sound]) < 2:
-            return _warn_of_x(observations, blamed)
+            return blamed
         cvm, cvse = measure.pool(rest[sound], weights[sound])
         best = int(cvm.argmin())
-        gap = cvm[chosen] - cvm[best]
+        gap, theirs = cvm[chosen] - cvm[best], (totals - rest)[:, best].sum()
         # Any row's removal moves the minimum a little, so these must outweigh what they hide.
-        outweigh = (totals - rest)[:, best].sum() > 0.25 * gap * weights.sum()
+        outweigh = theirs > max(0.25 * gap * weights.sum(), least_share * totals[:, best].sum())
         if outweigh and gap > max(WORSE_BY * cvse[best], measure.worthwhile(cvm[best])):
-            return _warn_of_x(observations, blamed)
-
-    family, few = observations.family, [suspect for _, suspect in found[:3]]
-    if not family.is_separable and len(observations.data.rows) >= FEWEST_ROWS_TO_SWAMP:
-        for count in range(1, len(few) + 1):
-            parts = np.sum([suspect.parts[blend] for suspect in few[:count]], axis=0)
-            if (parts > SWAMPING_SHARE * totals.sum(axis=0)).all():
-                return _warn_of_y(observations, few[:count])
-    return None
+            return blamed
+    return []
 
 
 def _deciding(blamed: list[Suspect]) -> str:
@@ -112,4 +137,12 @@ def _warn_of_y(observations: Observations, blamed: list[Suspect]) -> None:
     warn(
         f"{_deciding(blamed)}: y in row {rows} makes most "
         "of the loss; correct such values, transform y, or choose a family with a longer tail"
+    )
+
+
+def _warn_of_misses(observations: Observations, blamed: list[Suspect]) -> None:
+    rows = listing(observations.describe_row(suspect.row) for suspect in blamed)
+    warn(
+        f"{_deciding(blamed)}: the models that suit the other rows miss row {rows} by far; look "
+        "for a mistyped value in x or y there, and correct it or give the row a weight of 0"
     )

@@ -26,8 +26,8 @@ class Cells:
     feature: int
     axis: Axis
     codes: Array  # of the rows; one without a cell has their count
-    shares: Floats
-    z: Floats  # of a number, at each knot
+    shares: Floats  # of the rows
+    z: Floats  # of a number at each knot, in its sds over the rows
 
     def plain(self) -> Floats:
         """Its line, its first sine and cosine, or its levels, with each function's sd at most 1."""
@@ -84,13 +84,15 @@ def _cells_of(sample: Sample, features: Ints, workers: Workers) -> Iterator[Cell
 
 
 def _number_cells(sample: Sample, column: int, codes: Array) -> Cells:
-    linear, known, rows = sample.linear, sample.knowledge, sample.response.shares
+    linear, known, rows = sample.linear, sample.knowledge, sample.response.row_shares
     feature, has_gap = int(linear.feature[column]), bool(linear.gap_column[column] >= 0)
     shares = np.bincount(codes, rows).astype(np.float64)
     z = (np.bincount(codes, rows * sample.z[:, column]) / shares)[: len(shares) - has_gap]
     period = float(known.periods[feature])
     kind = CYCLE if period else LINE if known.is_straight[feature] else CURVE
     knots = z * linear.scale[column] + linear.centre[column]
+    if sample.response.has_precisions:
+        z = (z - np.average(z, weights=shares[: len(z)])) / sample.row_sds[column]
     return Cells(feature, Axis(kind, knots, has_gap, period), codes, shares, z)
 
 
@@ -98,13 +100,17 @@ def _level_cells(sample: Sample, feature: int) -> Cells:
     linear = sample.linear
     own = np.arange(*np.searchsorted(linear.feature, [feature, feature + 1]))
     own = own[linear.centre[own] > 0]
-    own = np.sort(own[np.argsort(-linear.centre[own], kind="stable")[:MOST_LEVELS]])
+    shares = linear.centre[own]
+    if sample.response.has_precisions:
+        shares = shares + linear.scale[own] * (sample.response.row_shares @ sample.z[:, own])
+    commonest = np.sort(np.argsort(-shares, kind="stable")[:MOST_LEVELS])
+    own, shares = own[commonest], shares[commonest]
     codes = np.full(len(sample.z), len(own), np.uint16)
     for cell, column in enumerate(own):
         codes[sample.z[:, column] > 0] = cell
     levels = linear.level[own]
     axis = Axis(LEVELS, 1.0 * levels[levels != GAP], bool(levels[-1] == GAP))
-    return Cells(feature, axis, codes, linear.centre[own], np.zeros(0))
+    return Cells(feature, axis, codes, shares, np.zeros(0))
 
 
 def _lines(axis: Axis, z: Floats) -> Floats:
@@ -124,7 +130,7 @@ def _margins(
         if (term := term_of(cells.feature)) is None:
             continue
         # Features that matter tend to strengthen or weaken each other's effects.
-        effects = np.bincount(cells.codes, sample.response.shares * term)[: len(cells.shares)]
+        effects = np.bincount(cells.codes, sample.response.row_shares * term)[: len(cells.shares)]
         effects = effects / cells.shares - effects.sum() / cells.shares.sum()
         sizes[k] = np.sqrt(weights[k] @ effects**2)
         if sizes[k] > 1e-6 and len(effects) > 2 and cells.axis.kind != LINE:

@@ -25,6 +25,7 @@ class Crossing:
     second: Margin
     grid: Grid
     shares: Floats  # of the rows, in each cell
+    weights: Floats  # likewise, of the weights
     size: float  # the count of observations that have a cell
     codes: Array  # of the rows, among the cells that hold any; the last is for no cell
 
@@ -33,12 +34,18 @@ class Crossing:
         down, across, response = first.cells, second.cells, sample.response
         shape = (len(down.axis) + 1, len(across.axis) + 1)
         cells = down.codes * np.int64(shape[1]) + across.codes
-        shares = np.bincount(cells, response.shares, shape[0] * shape[1]).reshape(shape)[:-1, :-1]
+
+        def by_cell(of_rows: Floats) -> Floats:
+            sums = np.bincount(cells, of_rows, shape[0] * shape[1]).astype(np.float64)
+            return sums.reshape(shape)[:-1, :-1]
+
+        shares = by_cell(response.row_shares)
+        weights = by_cell(response.shares) if response.has_precisions else shares
         codes = np.full(shape, np.count_nonzero(shares), np.uint16)
         codes[:-1, :-1][shares > 0] = np.arange(np.count_nonzero(shares))
         rows = np.ceil(shares * response.size - 1e-6).clip(0, 255).astype(np.uint8)
         grid, size = Grid(down.axis, across.axis, rows), shares.sum() * response.size
-        return cls(first, second, grid, shares.astype(np.float64), size, codes.ravel()[cells])
+        return cls(first, second, grid, shares, weights, size, codes.ravel()[cells])
 
     @property
     def features(self) -> tuple[int, int]:
@@ -73,8 +80,7 @@ class Crossing:
 
     def _purified(self, down: Floats, across: Floats) -> PairBasis:
         """Regress each product on a function of each feature alone, and keep what is left."""
-        seen = self.shares / self.shares.sum()
-        joint = self._without_chance(seen)
+        joint = self._without_chance(self.shares / self.shares.sum())
         first = np.vstack([np.ones(len(joint)), self.first.functions])
         second = self.second.functions
         between = first @ joint @ second.T
@@ -90,8 +96,9 @@ class Crossing:
         )
         taken = np.linalg.solve(information, scores).T
         of_first, of_second = taken[:, : len(first)] @ first, taken[:, len(first) :] @ second
-        means = (down @ seen * across).sum(axis=1)
-        means -= of_first @ seen.sum(axis=1) + of_second @ seen.sum(axis=0)
+        weights = self.weights / self.weights.sum()
+        means = (down @ weights * across).sum(axis=1)
+        means -= of_first @ weights.sum(axis=1) + of_second @ weights.sum(axis=0)
         functions = (down, across, of_first + means[:, None], of_second)
         return PairBasis(self.features, self.grid, *functions)
 

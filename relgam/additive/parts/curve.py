@@ -1,6 +1,6 @@
 """A number's curve: what a smooth function adds to its line."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,9 +42,11 @@ class Curves(Batch):
     codes: Ints
     tables: Floats
     counts: Ints  # of bins; the one after them holds the gaps
-    places: Floats  # (parts, bins): each bin's mean z
+    places: Floats  # (parts, bins): each bin's weighted mean z
     shares: Floats  # likewise its share of the rows
-    variances: Floats  # of z, on the rows that have it
+    weights: Floats  # and of the weights
+    variances: Floats  # of z, over the rows that have it
+    sds: Floats  # of z, over all the rows
 
     @classmethod
     def all_of(cls, sample: Sample, columns: Ints, workers: Workers) -> list["Curves"]:
@@ -65,23 +67,43 @@ class Curves(Batch):
         from relgam.additive.bin_kernels import bin_sums
 
         columns, codes, counts = bins.columns[which], bins.codes[which], bins.counts[which]
-        room = int(counts.max()) + 1
-        shares, first, second = bin_sums(codes, sample.z.T, columns, sample.response.shares, room)
-        present = 1 - shares[np.arange(len(which)), counts]
-        places, variances = first / np.maximum(shares, 1e-300), second.sum(axis=1) / present
-        style = Style(int(functions_for(sample.response.size)))
-        basis = Basis.of(places, shares, counts, variances, style)
-        return cls(
+        room, response = int(counts.max()) + 1, sample.response
+        weighted = bin_sums(codes, sample.z.T, columns, response.shares, room)
+        shares, first, second = weighted
+        if response.has_precisions:
+            shares, first, second = bin_sums(codes, sample.z.T, columns, response.row_shares, room)
+        places = weighted[1] / np.maximum(weighted[0], 1e-300)
+        within = (second - first**2 / np.maximum(shares, 1e-300)).sum(axis=1).clip(min=0)
+        present = _present(shares, counts)
+        between = np.sum(present * _centred(places, present) ** 2, axis=1)
+        without_basis = cls(
             columns=columns,
-            scales=np.ones(basis.slopes.shape),
-            slopes=basis.slopes,
+            scales=np.ones((len(columns), 0)),
+            slopes=np.ones((len(columns), 0)),
             codes=codes,
-            tables=basis.tables,
+            tables=np.ones((len(columns), 0, room)),
             counts=counts,
             places=places,
             shares=shares,
-            variances=variances,
+            weights=weighted[0],
+            variances=between + within / (1 - shares[np.arange(len(which)), counts]),
+            sds=sample.row_sds[columns],
         )
+        style = Style(int(functions_for(response.size)))
+        return without_basis.with_basis(without_basis.basis(style))
+
+    def basis(self, style: Style) -> Basis:
+        """Shaped by where the rows lie, whatever their precision, but centred by the weights."""
+        sds, present = self.sds[:, None], _present(self.shares, self.counts)
+        places = _centred(self.places, present) / sds
+        basis = Basis.of(places, self.shares, self.counts, self.variances / self.sds**2, style)
+        means = basis.tables @ _present(self.weights, self.counts)[:, :, None]
+        tables = basis.tables - means * (present > 0)[:, None]
+        return Basis(tables, basis.slopes / sds, basis.variances)
+
+    def with_basis(self, basis: Basis) -> "Curves":
+        scales = np.ones(basis.slopes.shape)
+        return replace(self, tables=basis.tables, slopes=basis.slopes, scales=scales)
 
     def heights(self, coefs: Floats) -> Floats:
         """At each bin's mean, for (parts, functions) coefficients."""
@@ -98,3 +120,13 @@ class Curves(Batch):
         with_slope = np.column_stack([coefs @ self.slopes[k], coefs])
         knots, table = self.places[k, own], self.tables[k, :, own]
         return [CurvePiece(int(self.columns[k]), draws, with_slope, knots, table)]
+
+
+def _present(shares: Floats, counts: Ints) -> Floats:
+    """The bins' shares among the rows that have a value."""
+    shares = shares * (np.arange(shares.shape[1]) < counts[:, None])
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
+def _centred(places: Floats, shares: Floats) -> Floats:
+    return (places - np.sum(places * shares, axis=1, keepdims=True)) * (shares > 0)

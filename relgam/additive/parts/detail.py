@@ -5,17 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from relgam.additive.parts.base import Batch, Piece
-from relgam.additive.prior import DETAIL_SCALE, Pool
+from relgam.additive.prior import Pool
 from relgam.features.linear import LinearColumns
-from relgam.features.shapes import Sample
-from relgam.features.ties import match_ties, wrapped
-from relgam.runtime.arrays import Array, Bools, Floats, Ints
+from relgam.features.ties import match_ties, tie_reaches, wrapped
+from relgam.runtime.arrays import Floats, Ints
 
-FEWEST_VALUES = 6  # a curve can pass through fewer
-FEWEST_ROWS, MOST_VALUES = 2, 5000
-LEAST_INFORMATION = 1.0  # about a value's effect on the link, which takes more rows if y is binary
 SPIKE = 3.0  # times its standard error, and times the steps beside it
-WILD_SPREAD = 3.0  # times the usual variance: the rows at such a value do not agree on its effect
 
 
 class DetailPiece(Piece):
@@ -27,7 +22,8 @@ class DetailPiece(Piece):
     def at(self, linear: LinearColumns, values: Floats, coefs: Floats) -> Floats:
         z = np.where(np.isnan(values), np.nan, self.prepared(linear, values))
         effects = np.vstack([coefs.T[1:], np.zeros(len(coefs))])
-        return effects[match_ties(wrapped(z, self.frequency), self.ties)] + coefs[:, 0]
+        reaches = tie_reaches(self.ties, linear, self.column, self.frequency)
+        return effects[match_ties(wrapped(z, self.frequency), self.ties, reaches)] + coefs[:, 0]
 
     @property
     def ties(self) -> Floats:
@@ -100,73 +96,3 @@ def spike_heights(means: Floats, precisions: Floats) -> Floats:
         bound = SPIKE * np.maximum(beside, np.maximum(precisions[2:-2], 1e-100) ** -0.5)
         found[2:-2] = heights * (np.abs(heights) > bound)
     return found
-
-
-class Ties:
-    """Finds the values that are really tied: shared by several rows that are not mere copies."""
-
-    def __init__(
-        self,
-        sample: Sample,
-        residual: Floats,
-        variance: Floats | None,
-        information: Floats,
-        groups: Array | None,
-    ) -> None:
-        """If the noise has a free scale, ``variance`` is that expected of each row's residual."""
-        response = sample.response
-        self._sample, self._residual, self._variance = sample, residual, variance
-        self._information, self._frequencies = (
-            information,
-            sample.knowledge.frequencies(sample.linear),
-        )
-        self._rows = response.weights if response.repeats_rows else np.ones(len(response.y))
-        if response.source is not None:  # a total's two halves are one row
-            own = response.row_weights if response.repeats_rows else self._rows
-            self._rows = own / np.bincount(response.source)[response.source]
-        # Rows have the same fingerprint only if they are copies.
-        mixing = np.random.default_rng(0).normal(size=sample.z.shape[1])
-        outcome = response.y if response.time is None else response.time
-        self._fingerprints = sample.z @ mixing + outcome / (np.abs(outcome).max() or 1.0)
-        if groups is not None:  # what the rows of one group share is that group's effect
-            self._fingerprints = 1.0 * groups
-
-    def detail(self, column: int) -> Details | None:
-        sample, z = self._sample, wrapped(self._sample.z[:, column], self._frequencies[column])
-        if (present := sample.present(np.array([column]))) is not None:
-            z = np.where(present, z, np.nan)
-        if (np.diff(np.sort(z)) > 0).all():
-            return None
-        values, places = np.unique(z, return_inverse=True)
-        rows = np.bincount(places, self._rows) * (values == values)
-        is_tied = (rows > FEWEST_ROWS - 1e-6) & ~self._are_copies(places) & ~self._are_wild(places)
-        is_tied &= np.bincount(places, self._information) >= LEAST_INFORMATION
-        if not is_tied.any():
-            return None
-        heaviest = np.argsort(-rows * is_tied, kind="stable")[: min(is_tied.sum(), MOST_VALUES)]
-        tied = values[np.sort(heaviest)]
-        codes = match_ties(z, tied)
-        return Details(
-            columns=np.array([column]),
-            scales=np.full((1, len(tied)), DETAIL_SCALE),
-            codes=codes[None].astype(np.uint16),
-            values=tied[None],
-            frequencies=self._frequencies[[column]],
-            shares=np.bincount(codes, sample.response.shares)[None, : len(tied)].astype(np.float64),
-        )
-
-    def _are_copies(self, places: Ints) -> Bools:
-        one_of_each = np.empty(places.max() + 1)
-        one_of_each[places] = self._fingerprints
-        return np.bincount(places, np.abs(self._fingerprints - one_of_each[places]) > 1e-9) == 0
-
-    def _are_wild(self, places: Ints) -> Bools:
-        """One outlier among a few tied rows would pass for a spike."""
-        if self._variance is None:
-            return np.zeros(places.max() + 1, dtype=bool)
-        shares, residual = self._sample.response.shares, self._residual
-        means = np.bincount(places, shares * residual) / np.bincount(places, shares)
-        spread = np.bincount(places, shares * (residual - means[places]) ** 2)
-        usual = np.bincount(places, shares * self._variance)
-        # Among many rows, no one outlier can move the mean that far.
-        return (spread > WILD_SPREAD * usual) & (np.bincount(places, self._rows) < 50)

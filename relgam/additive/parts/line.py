@@ -36,7 +36,7 @@ class Lines(Batch):
     @classmethod
     def of(cls, sample: Sample, columns: Ints) -> "Lines":
         known, features = sample.knowledge, sample.linear.feature[columns]
-        scales = rarity(sample.linear)[columns] ** -2.0 * np.where(known.always[features], WIDE, 1)
+        scales = line_units(sample)[columns] ** -2.0 * np.where(known.always[features], WIDE, 1)
         return cls(
             columns=columns,
             scales=scales[:, None],
@@ -53,8 +53,14 @@ class Lines(Batch):
         return [kind(int(self.columns[k]), draws, coefs)]
 
 
-def rarity(linear: LinearColumns) -> Floats:
+def line_units(sample: Sample) -> Floats:
+    """For each prepared column, the change in it whose effect has the prior's variance."""
+    return sample.row_sds * rarity(sample)
+
+
+def rarity(sample: Sample) -> Floats:
     """For each indicator, how far to hold it back, so that a few rows cannot buy a large effect."""
+    linear = sample.linear
     width = np.where(linear.level == NUMBER, linear.high - linear.low, 1.0)
     present = 1 - np.where(linear.gap_column >= 0, linear.centre[linear.gap_column], 0.0)
     # Only two values can give the greatest variance that a mean and a range allow.
@@ -62,6 +68,6 @@ def rarity(linear: LinearColumns) -> Floats:
     is_indicator = (linear.level != NUMBER) | (linear.scale**2 > (1 - 1e-9) * most)
     return np.where(
         is_indicator & (linear.scale > 0),
-        np.maximum(RARE_SD * width / linear.scale.clip(min=1e-300), 1),
+        np.maximum(RARE_SD * width / (linear.scale * sample.row_sds).clip(min=1e-300), 1),
         1.0,
     )

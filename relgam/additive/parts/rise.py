@@ -12,7 +12,7 @@ from relgam.additive.bins import Bins
 from relgam.additive.parts.base import Batch, Piece
 from relgam.additive.parts.curve import CurvePiece
 from relgam.additive.parts.levels import Levels, LevelsPiece
-from relgam.additive.parts.line import RARE_SD, LinePiece, rarity
+from relgam.additive.parts.line import RARE_SD, LinePiece, line_units
 from relgam.additive.prior import WIDE, Pool
 from relgam.features.shapes import Sample
 from relgam.runtime.arrays import Array, Floats, Ints
@@ -70,14 +70,17 @@ class Rises(Batch):
         assert codes is not None
         feature, shares = sample.linear.feature[column], shares / shares.sum()
         sign, is_always = sample.knowledge.signs[feature], sample.knowledge.always[[feature]]
-        ramps, odds = _ramps(places, shares)
+        rows = np.bincount(codes[0], sample.response.row_shares)[: len(places)]
+        rows = rows / rows.sum()
+        ramps, odds = _ramps(places, rows)
         tables = np.vstack([(places - places[0]) / (np.ptp(places) or 1), ramps])
         tables -= (tables @ shares)[:, None]
+        sds = np.sqrt((tables - (tables @ rows)[:, None]) ** 2 @ rows)
         # One that rests on few rows is held back, as a rare indicator is.
-        tables *= sign / np.maximum(np.sqrt(tables**2 @ shares), RARE_SD)[:, None]
+        tables *= sign / np.maximum(sds, RARE_SD)[:, None]
         slopes = np.zeros((1, len(tables)))
         if is_number:
-            tables[0], slopes[0, 0] = 0.0, sign / rarity(sample.linear)[column]
+            tables[0], slopes[0, 0] = 0.0, sign / line_units(sample)[column]
         return cls(
             columns=np.array([column]),
             scales=np.full(slopes.shape, WIDE if is_always[0] and not len(ramps) else 1.0),
