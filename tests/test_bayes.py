@@ -156,3 +156,16 @@ def test_bad_arguments_are_named(monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 1e9)
     with pytest.raises(ValueError, match="GB of memory"):
         relgam.bayes_rgam(case.x, case.y, draws=10**7)
+
+
+@pytest.mark.filterwarnings("ignore::relgam.RGAMWarning")
+@pytest.mark.parametrize("name", ["poisson", "negative_binomial"])
+def test_prediction_limits_of_counts_are_whole_and_cover_despite_extra_zeros(name):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(1600, 2))
+    y = rng.poisson(np.exp(3 + 0.4 * x[:, 0])) * (rng.random(1600) > 0.3)
+    fit = relgam.bayes_rgam(x[:800], y[:800], family=name, draws=100, random_state=0)
+    found = fit.predict_interval(x[800:], type="observation")
+    assert not (found[["lower", "upper"]] % 1).to_numpy().any()
+    if name == "negative_binomial":
+        assert ((found.lower <= y[800:]) & (y[800:] <= found.upper)).mean() > 0.9

@@ -211,3 +211,11 @@ def test_save_refuses_what_load_would(tmp_path):
     with pytest.raises(ValueError, match=r"load would refuse.*importances"):
         fit.save(tmp_path / "model")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("ignore::relgam.RGAMWarning")
+def test_no_likely_set_is_said_in_words():
+    rng = np.random.default_rng(0)
+    fit = relgam.bayes_rgam(rng.normal(size=(80, 3)), rng.normal(size=80), draws=20, random_state=0)
+    assert fit.feature_sets().empty
+    assert str(fit.feature_sets()).startswith("No feature")

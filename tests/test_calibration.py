@@ -158,3 +158,10 @@ def test_a_truncated_normal_against_quadrature(slope, end):
     found, draws = integral_and_draws(float(slope), 4.0, float(end), np.random.default_rng(0))
     assert found == pytest.approx(np.log(running[-1]) + logs.max(), abs=1e-4)
     assert kstest(np.interp(draws, grid, running / running[-1]), "uniform").pvalue > 1e-3
+
+
+@pytest.mark.parametrize("slope", [-1e300, -1e170, 1e170, 1e300])
+@pytest.mark.parametrize("precision", [1e-200, 4.0])
+def test_a_truncated_draw_ends_though_its_bound_overflows(slope, precision):
+    draws = integral_and_draws(slope, precision, 3.0, np.random.default_rng(0))[1]
+    np.testing.assert_allclose(draws, 3.0 * (slope > 0), atol=1e-9)

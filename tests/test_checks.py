@@ -1,5 +1,8 @@
 """check names each misfit, leaves a sound model in peace, and gives cox.zph's statistic."""
 
+import re
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -162,6 +165,75 @@ def test_wild_rows_are_named():
     assert "Row 7 (index 1007) fits badly" in flags(case.rgam(y=y), x, y, s=0.05)["influence", None]
     x.iloc[9, 0] = 999.0
     assert "Row 9 " in flags(case.rgam(x=x), x, case.y, s=0.05)["influence", "dose"]
+
+
+def test_an_outlier_cannot_hide_in_a_small_table():
+    rng, x = normal(30, 2)
+    y = x @ [3, 2] + rng.normal(size=30)
+    options = {"gamma": 0, "lambda_": [0], "random_state": 0}
+    assert not flags(relgam.rgam(x, y, **options), x, y, s=0)
+    y[[4, 17]] += [7, 9]
+    advice = " ".join(flags(relgam.rgam(x, y, **options), x, y, s=0).values())
+    assert {"4", "17"} <= set(re.findall(r"\b\d+\b", advice))
+
+
+def test_a_copy_of_the_outcome_is_a_leak(family):
+    case = make_table(family, 400)
+    copy = case.y[:, 0] if family == "cox" else case.y
+    x = case.x.assign(later=np.log1p(copy - copy.min()) + np.linspace(0, 1e-3, 400))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", relgam.RGAMWarning)
+        assert "gives y away" in flags(case.cv(x=x), x, case.y)["leakage", "later"]
+    assert all(check != "leakage" for check, _ in flags(case.cv(), case.x, case.y))
+
+
+def test_the_id_of_a_sorted_file_is_a_leak_but_copied_rows_are_not():
+    rng, x = normal(600)
+    x = pd.DataFrame(x, columns=["a", "b", "c", "customer_id"])
+    y = x.a + rng.normal(size=600)
+    x["customer_id"] = (y + rng.normal(size=600)).rank()
+    assert "looks like an id" in own_flags(x, y)["leakage", "customer_id"]
+    x, y, counts = x[["a", "b"]], y > 0, np.full(600, 300)
+    options = {"family": "binomial", "weights": counts, "weight_type": "frequency"}
+    found = flags(relgam.cv_rgam(x, y, **options, **QUICK), x, y, weights=counts)
+    assert all(check != "leakage" for check, _ in found)
+
+
+@unsettled
+@pytest.mark.parametrize("name", ["poisson", "negative_binomial"])
+def test_extra_zeros_and_a_hurdle_that_mends_them(name):
+    rng, x = normal()
+    counts, is_kept = rng.poisson(np.exp(3 + 0.4 * x[:, 0])), rng.random(1500) > 0.3
+    y = counts * is_kept
+    assert "hurdle" in own_flags(x, y, family=name)["zeros", None]
+    assert not own_flags(x[is_kept], y[is_kept] - 1, family=name)
+    spread_out = rng.negative_binomial(0.5, 0.5 / (0.5 + counts))
+    assert ("zeros", None) not in own_flags(x, spread_out, family=name)
+
+
+def test_a_spike_at_0_in_an_amount():
+    rng, x = normal()
+    y = outcome("tweedie", x[:, 0] - 3, rng)
+    assert "family='tweedie'" in own_flags(x, y)["zeros", None]
+    assert not own_flags(x, y, family="tweedie")
+
+
+@unsettled
+@pytest.mark.parametrize("name", ["gaussian", "binomial", "poisson", "cox"])
+def test_sound_models_with_small_groups_are_left_in_peace(name):
+    (rng, x), group = normal(900), np.arange(900) // 3
+    y = outcome(name, x[:, 0] + 1.5 * rng.normal(size=300)[group], rng)
+    fit = relgam.bayes_rgam(x, y, family=name, groups=group, **CHAINS)
+    assert not flags(fit, x, y, groups=group)
+
+
+@unsettled
+def test_quantile_residuals_are_standard_normal_in_old_groups_and_new_ones():
+    (rng, x), group = normal(1200), np.arange(1200) // 3
+    y, later = (x[:, 0] + rng.normal(size=400)[group] + rng.normal(size=1200) for _ in range(2))
+    fit = relgam.bayes_rgam(x, y, groups=group, **CHAINS)
+    for own, groups in ((y, group), (later, group + 400)):
+        assert fit.residuals(x, own, "quantile", groups=groups).std() == pytest.approx(1, abs=0.08)
 
 
 def test_whole_weights_equal_repeated_rows(family):

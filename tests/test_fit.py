@@ -221,3 +221,11 @@ def test_prediction_reads_only_the_columns_in_the_model():
     assert_allclose(fit.predict(pd.DataFrame(large), fit.lambda_[5]), expected)
     with pytest.raises(ValueError, match="infinite values"):
         fit.predict(large)
+
+
+def test_beta_and_a0_are_copies_that_may_be_written_to():
+    case = make_case()
+    fit = case.rgam()
+    before = fit.predict(case.x)
+    fit.beta[:], fit.a0[:] = 0, 0
+    assert_allclose(fit.predict(case.x), before)

@@ -245,3 +245,10 @@ def test_a_job_beyond_memory_is_refused_unread(monkeypatch):
         relgam.rgam(sparse.coo_array((10**6, 500)), None)
     with pytest.raises(ValueError, match="GB of memory"):
         make_case().rgam(nlambda=10**7)
+
+
+def test_a_proportion_is_told_how_to_give_its_totals():
+    case = make_case("binomial")
+    with pytest.raises(ValueError, match="proportions") as refusal:
+        case.rgam(y=np.linspace(0, 1, 150))
+    assert "multinomial" not in str(refusal.value)

@@ -3,6 +3,7 @@
 import _thread
 import io
 import os
+import signal
 import sys
 import threading
 import time
@@ -18,6 +19,7 @@ from threadpoolctl import threadpool_info
 
 from relgam.lasso.glmnet import core
 from relgam.runtime import progress
+from relgam.runtime.workers import Workers
 
 
 @pytest.fixture(autouse=True)
@@ -79,6 +81,27 @@ def test_ctrl_c_ends_a_cv_once_the_running_paths_finish(monkeypatch):
     time.sleep(0.6)
     assert 1 <= len(paths) <= 4  # of 110; a fold alone has 11
     assert threadpool_info() == before
+
+
+@pytest.mark.skipif(not hasattr(signal, "siginterrupt"), reason="it needs POSIX signals")
+def test_ctrl_c_arrives_though_a_library_has_system_calls_restarted():
+    """As polars does. The workers here would end by themselves only after ten seconds."""
+    workers, outlasted = Workers(2), []
+
+    def work(item):
+        if item:
+            time.sleep(0.1)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        outlasted.append(not workers.cancelled.wait(10))
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.siginterrupt(signal.SIGINT, False)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            workers.map(work, [0, 1], 10**9)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert outlasted == [False, False]
 
 
 @pytest.mark.filterwarnings("ignore::relgam.RGAMWarning")  # the folds are not seeded

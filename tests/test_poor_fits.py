@@ -91,3 +91,13 @@ def test_true_and_1_are_one_level(fitted, given):
     x = case.x.assign(smoker=pd.Categorical(case.x.smoker.astype(fitted)))
     fit = case.rgam(x=x)
     assert_allclose(fit.predict(case.x.astype({"smoker": given})), fit.predict(x))
+
+
+def test_a_mistyped_row_that_is_not_far_out_but_decides_lambda():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(2000, 4))
+    y = rng.gamma(50, np.exp(x @ [2, 0.4, 0.3, 0]))
+    row = np.argmin(np.abs(x[:, 0] - 1))
+    x[row, 0] = -5.0
+    with pytest.warns(relgam.RGAMWarning, match=f"row {row}"):
+        relgam.cv_rgam(x, y, family="gamma", nfolds=5, random_state=0)

@@ -180,6 +180,8 @@ def test_a_compiled_loss_equals_its_family(family, extras):
         deviances[0], 1e-10
     )
     assert_allclose(gradient, gradients[0], rtol=1e-10, atol=1e-10)
+    eta[np.argmax(y)] = np.nan  # no Metropolis step may accept this
+    assert np.isnan(compiled_score(family.loss(response, weights), eta, gradient))
 
 
 def test_the_compiled_multinomial_loss_equals_its_family():
@@ -189,6 +191,8 @@ def test_the_compiled_multinomial_loss_equals_its_family():
     deviances, gradients = family.score(response, eta[None], weights[None])
     found = compiled_score(family.loss(response, weights), eta.ravel(), gradient)
     assert_allclose([found, *gradient], [*deviances, *gradients.ravel()], atol=1e-10)
+    eta[2, 7] = np.nan
+    assert np.isnan(compiled_score(family.loss(response, weights), eta.ravel(), gradient))
 
 
 def test_the_compiled_cox_loss_gains_nothing_from_wild_etas():
@@ -228,6 +232,14 @@ def test_r_hat_and_effective_size_of_known_series():
     apart = noise + np.array([[1], [1], [-1], [-1]])
     assert diagnostics.classical(apart)[0] == pytest.approx(np.sqrt(1 + 4 / 3), rel=0.02)
     assert diagnostics.convergence(apart)[0] > 1.4
+
+
+def test_the_tails_size_counts_draws_tied_at_the_quantile():
+    """A term that is now and then left out, for many draws at a time. ArviZ 0.23 gives 43.4."""
+    rng = np.random.default_rng(0)
+    is_in = lfilter([1], [1, -0.97], rng.normal(size=(4, 500))) > -2
+    draws = np.where(is_in, np.abs(rng.normal(size=is_in.shape)), 0)
+    assert diagnostics.convergence(draws)[1] == pytest.approx(43.4, rel=0.01)
 
 
 def test_ranks_see_what_the_classical_r_hat_misses():

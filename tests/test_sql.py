@@ -2,6 +2,7 @@
 
 import sqlite3
 import unicodedata
+from contextlib import closing
 from functools import cache
 
 import numpy as np
@@ -252,3 +253,57 @@ def test_a_smoother_of_the_users_own_is_refused_by_name():
     fit = make_table().rgam(nl_maker={"age": DecisionTreeRegressor(max_depth=2)})
     with pytest.raises(ValueError, match=r"'age'.*nl_maker \(DecisionTreeRegressor\).*refit"):
         fit.to_sql("sqlite")
+
+
+STORED_LABELS = {
+    "decimals": ([0.5, 1.25, 10], "DECIMAL(8, 2)"),
+    "whole decimals": ([1, 20, 300], "DECIMAL(8, 3)"),
+    "single precision": ([0.1, 36.6, 1000.7], "REAL"),
+    "long integers": ([2**60, 2**60 + 1, 2**60 + 2], "BIGINT"),
+    "dates": (pd.date_range("2024-01-01", periods=3), "DATE"),
+    "midnights": (pd.date_range("2024-01-01", periods=3), "TIMESTAMP"),
+    "times": (pd.date_range("2024-01-01 08:30", periods=3, freq="h"), "TIMESTAMP"),
+    "zoned": (pd.date_range("2024-01-01", periods=3, freq="h", tz="Asia/Tokyo"), "TIMESTAMPTZ"),
+}
+
+
+@pytest.mark.parametrize(("labels", "stored"), STORED_LABELS.values(), ids=STORED_LABELS)
+def test_numbers_match_as_numbers_and_dates_as_dates(database, labels, stored):
+    case, codes = make_case(), np.arange(150) % 3
+    x, groups = pd.DataFrame({"a": case.x[:, 0]}), pd.Series(labels)[codes].reset_index(drop=True)
+    fit = relgam.bayes_rgam(x, case.y + 9 * codes, groups=groups, **CHAINS)
+    cells = groups.astype(str) if groups.dtype.kind == "M" else groups
+    sql = fit.to_sql(database.dialect, groups="g")
+    found = database.evaluate(x.assign(g=cells), sql, {"g": stored})
+    assert_allclose(found, fit.predict(x, groups=groups), atol=1e-5)
+    if groups.dtype.kind != "M":
+        x = x.assign(g=groups.astype("category"))
+        fit = relgam.rgam(x, case.y + 9 * codes, random_state=0)
+        found = database.evaluate(x, fit.to_sql(database.dialect, s=0), {"g": stored})
+        assert_allclose(found, fit.predict(x, 0), atol=1e-8)
+
+
+def test_levels_that_a_collation_would_merge(database):
+    collation = {"sqlite": "NOCASE", "duckdb": "NOCASE", "postgres": '"POSIX"'}[database.dialect]
+    case, codes = make_case(), np.arange(150) % 3
+    x = pd.DataFrame({"a": case.x[:, 0], "g": pd.Categorical.from_codes(codes, ["aa", "Aa", "AA"])})
+    fit = relgam.rgam(x, case.y + 9 * codes, random_state=0)
+    x["g"] = ["aA", *x.g[1:]]
+    sql = fit.to_sql(database.dialect, s=0)
+    found = database.evaluate(x, sql, {"g": f"TEXT COLLATE {collation}"})
+    assert_allclose(found, fit.predict(x, 0), atol=1e-8)
+
+
+def test_sqlite_lifts_few_constants_out_of_its_loop():
+    """It compares each with all the others, which would take time quadratic in the model."""
+
+    def lifted(width):
+        case = make_case(p=width)
+        x = pd.DataFrame(case.x).add_prefix("x")
+        sql = case.rgam(x=x, y=np.cos(3 * case.x).sum(axis=1)).to_sql("sqlite", s=0)
+        with closing(sqlite3.connect(":memory:")) as connection:
+            connection.execute(f"CREATE TABLE t ({', '.join(x)})")
+            steps = [row[1] for row in connection.execute(f"EXPLAIN SELECT {sql} FROM t")]
+        return len(steps) - steps.index("Halt")
+
+    assert lifted(12) < lifted(3) + 20

@@ -23,6 +23,7 @@ SWEEPS_PER_ROUND, MOST_SWEEPS = 4, 16  # the second for least squares, whose mod
 SETTLED = 0.05  # a sweep's squared step, in sampling variances
 LEAST_WEIGHT = 1e-3  # of the mean working weight, which keeps a step on extreme rows finite
 MOST_ROUNDS, ARRIVED = 20, 0.05  # the second is a round's root mean square step in the link
+ROUNDS_FOR_DETAIL = 4
 HALVINGS = 40
 CLEAR_DETAIL = 0.9
 
@@ -57,7 +58,7 @@ class Backfit:
         """Lines and curves first, then other bases for the curves that misfit, then detail."""
         self.settle()
         if self.response.has_precisions and not self.family.is_quadratic:
-            self._reach_imprecise_rows()
+            self._converge(MOST_ROUNDS)  # Step 1's lines may start the imprecise rows far away
         for _ in range(2):
             is_changed = self._restyle()
             self.settle()
@@ -66,6 +67,8 @@ class Backfit:
         self._add_details()
         self.settle()
         self._drop_doubtful_details()
+        if not self.family.is_quadratic and prior.Pool.DETAILS in self.layout.parts["pool"]:
+            self._converge(ROUNDS_FOR_DETAIL)  # the curve gives up the bump that it made of each
         return self
 
     @property
@@ -97,9 +100,8 @@ class Backfit:
         """Not counts with an estimated theta: then the family misfits, as with extra zeros."""
         return not (self._start.family.needs_tuning and self.response.has_whole_counts)
 
-    def _reach_imprecise_rows(self) -> None:
-        """Step 1's lines serve the precise rows, and may start the others several rounds away."""
-        for _ in range(MOST_ROUNDS):
+    def _converge(self, most_rounds: int) -> None:
+        for _ in range(most_rounds):
             start = self.eta.copy()
             self.settle()
             if self.response.row_shares @ (self.eta - start) ** 2 < ARRIVED**2:
@@ -157,7 +159,10 @@ class Backfit:
             np.bincount(own.codes[0], values)[: len(curve)]
             for values in (self.weights, self.gradient)
         )
-        means = curve + scores / np.maximum(weights, 1e-100)
+        steps = scores / np.maximum(weights, 1e-100)
+        if not self.family.is_quadratic:  # Newton's step overshoots log(observed / expected)
+            steps = np.where(steps > 0, np.log1p(np.abs(steps)), steps)
+        means = curve + steps
         return detail.spike_heights(means, weights / self.dispersion)[None]
 
     def _drop_doubtful_details(self) -> None:
