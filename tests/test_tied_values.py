@@ -75,6 +75,16 @@ def test_a_holiday_in_three_years_of_days_keeps_its_effect(method, shape):
     assert_allclose(jumps(fit, "day", [185, 358, 100]), [-3, -3, 0], atol=0.7)
 
 
+def test_so_does_one_whose_size_varies_by_year(method):
+    """A holiday matters less when it falls on a weekend."""
+    rng, day = np.random.default_rng(0), np.tile(np.arange(365.0), 4)
+    y = np.cos(day / 58.1) - 3 * np.isin(day, [185, 358]) + rng.normal(0, 0.3, len(day))
+    y[day == 100] = np.cos(100 / 58.1) - [0.8, 0.85, 1.4, 1.5]
+    y[day == 250] = np.cos(250 / 58.1) - [1, 3, 3.5, 3]
+    found = jumps(method(pd.DataFrame({"day": day}), y), "day", [100, 250])
+    assert_allclose(found, [-1.1, -2.6], atol=0.5)
+
+
 def test_copies_of_one_row_are_one_row(method):
     rng = np.random.default_rng(0)
     x = pd.DataFrame({"dose": rng.normal(size=500), "other": rng.normal(size=500)})

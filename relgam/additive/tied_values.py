@@ -20,6 +20,7 @@ MANY_OUTCOMES = 50  # distinct values of y: then rows that agree throughout are 
 FEW_WILD_ROWS = 3
 WILD_SPREAD = 3.0  # times the usual variance: the rows at such a value do not agree on its effect
 MANY_ROWS = 50  # among these, a wide spread is not that of an outlier
+LARGE_MAJORITY = 0.75  # of the rows at a value
 EVEN_STEPS = 1.25  # the greatest ratio of two neighbouring steps that count as equal
 FEWEST_SUBJECTS = 30
 HEAP = 5.0  # times the rows of a usual subject
@@ -105,8 +106,11 @@ class TiedValues:
         enough = ValueCounts(values[has_value], rows[has_value]).enough_rows
         is_offered = has_value & (rows > enough - 1e-6) & self._are_several(places)
         is_offered &= np.bincount(places, self._information) >= LEAST_INFORMATION
-        if is_offered.any():
-            is_offered &= ~self._disagree(places) & ~self._rest_on_few_rows(places)
+        if is_offered.any() and (variance := self._variance) is not None:
+            is_doubtful = self._disagree(places, variance) | self._rest_on_few_rows(
+                places, variance
+            )
+            is_offered &= ~is_doubtful | self._mostly_stand_out(places, variance)
         if not is_offered.any():
             return None
         count = min(is_offered.sum(), MOST_VALUES)
@@ -139,28 +143,36 @@ class TiedValues:
         one_of_each[places] = labels
         return np.bincount(places, labels != one_of_each[places]) > 0
 
-    def _disagree(self, places: Ints) -> Bools:
+    def _disagree(self, places: Ints, variance: Floats) -> Bools:
         """One outlier among a few tied rows would pass for an effect."""
-        if self._variance is None:
-            return np.zeros(places.max() + 1, dtype=bool)
         shares, residual = self._sample.response.shares, self._residual
         means = np.bincount(places, shares * residual) / np.bincount(places, shares)
         spread = np.bincount(places, shares * (residual - means[places]) ** 2)
-        usual = np.bincount(places, shares * self._variance)
+        usual = np.bincount(places, shares * variance)
         return (spread > WILD_SPREAD * usual) & (np.bincount(places, self._rows) < MANY_ROWS)
 
-    def _rest_on_few_rows(self, places: Ints) -> Bools:
-        """Whether a few wild rows give a value half its mean residual, and a standard error."""
-        if self._variance is None:
-            return np.zeros(places.max() + 1, dtype=bool)
+    def _rest_on_few_rows(self, places: Ints, variance: Floats) -> Bools:
+        """Whether a few wild rows make half of a value's mean residual, and a standard error."""
         shares, residual = self._sample.response.shares, self._residual
-        sums = np.bincount(places, shares * residual)
-        is_wild = residual * np.sign(sums)[places] > WILD_SPREAD * np.sqrt(self._variance)
+        totals = np.bincount(places, shares)
+        residual = residual * np.sign(np.bincount(places, shares * residual))[places]
+        is_wild = residual > WILD_SPREAD * np.sqrt(variance)
         wild_rows = np.bincount(places, self._rows * is_wild)
         are_few = (wild_rows <= FEW_WILD_ROWS) & (2 * wild_rows <= np.bincount(places, self._rows))
-        standard_errors = np.sqrt(np.bincount(places, shares**2 * self._variance / self._rows))
-        from_wild = np.abs(np.bincount(places, shares * residual * is_wild))
-        return are_few & (from_wild > np.maximum(np.abs(sums) / 2, standard_errors))
+        with_them, without = (
+            np.bincount(places, own * residual) / np.maximum(np.bincount(places, own), 1e-300)
+            for own in (shares, shares * ~is_wild)
+        )
+        errors = np.sqrt(np.bincount(places, shares**2 * variance / self._rows)) / totals
+        return are_few & (with_them - without > np.maximum(with_them / 2, errors))
+
+    def _mostly_stand_out(self, places: Ints, variance: Floats) -> Bools:
+        """Whether most rows lie over an sd to one side, as a holiday's do, if by varied amounts."""
+        sds, enough = np.sqrt(variance), LARGE_MAJORITY * np.bincount(places, self._rows)
+        over, under = (
+            np.bincount(places, self._rows * (s * self._residual > sds)) for s in (1, -1)
+        )
+        return np.maximum(over, under) > enough - 1e-6
 
     def _design_effect(self, places: Ints) -> float:
         """The factor on a value's variance, where one group's rows there share their noise."""

@@ -58,7 +58,7 @@ def _shuffled_rows(subject: Subject, features: list[int], outcomes: list[Floats]
     rng = np.random.default_rng(0)
     is_last, repeats = observations(subject.response, subject.counts)
     rows = np.sort(rng.permutation(len(repeats))[:MOST_ROWS])
-    values = subject.rows.values[np.ix_(np.flatnonzero(is_last)[rows], features)]
+    values = subject.rows.values[np.flatnonzero(is_last)[rows]][:, features]
     is_copy = pd.DataFrame(np.column_stack([values, *(y[rows] for y in outcomes)])).duplicated()
     if np.count_nonzero(~is_copy) >= MANY_DISTINCT_ROWS:
         rows = rows[~is_copy.to_numpy()]

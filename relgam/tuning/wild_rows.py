@@ -68,14 +68,14 @@ def warn_of_wild_rows(
     if blamed := _that_decide(far_out, blend, totals, weights, measure, chosen, 0.0):
         return _warn_of_x(observations, blamed)
 
-    if len(observations.data.rows) < FEWEST_ROWS_TO_SWAMP:
+    # Where classes all but separate, a few sound rows on the border make most of the loss.
+    if observations.family.is_separable or len(observations.data.rows) < FEWEST_ROWS_TO_SWAMP:
         return None
     few = [suspect for _, suspect in found[:3]]
-    if not observations.family.is_separable:
-        for count in range(1, len(few) + 1):
-            parts = np.sum([suspect.parts[blend] for suspect in few[:count]], axis=0)
-            if (parts > SWAMPING_SHARE * totals.sum(axis=0)).all():
-                return _warn_of_y(observations, few[:count])
+    for count in range(1, len(few) + 1):
+        parts = np.sum([suspect.parts[blend] for suspect in few[:count]], axis=0)
+        if (parts > SWAMPING_SHARE * totals.sum(axis=0)).all():
+            return _warn_of_y(observations, few[:count])
     # With a log link, a mistyped value need not be far out to make most of the loss.
     if blamed := _that_decide(found, blend, totals, weights, measure, chosen, MOST_OF_THE_LOSS):
         _warn_of_misses(observations, blamed)
