@@ -100,15 +100,27 @@ def flags_of_a_sound_model(n, p, family, run):
     return [set(table.check[table.flagged]) for table in tables]
 
 
+def flags_with_small_groups(n, p, family, run):
+    """Groups of three, whose effects have an sd of 1. The new rows are in new groups."""
+    warnings.simplefilter("ignore", relgam.RGAMWarning)
+    rng, groups = np.random.default_rng([n, run]), np.arange(2 * n) // 3
+    x = rng.uniform(-1, 1, (2 * n, p))
+    y = outcome(family, x[:, 0] + x[:, 1] ** 2 + rng.normal(size=n)[groups], rng)
+    fit = relgam.bayes_rgam(x[:n], y[:n], family=family, groups=groups[:n], parallel=False, **QUIET)
+    tables = (fit.check(x[own], y[own], groups=groups[own]) for own in (slice(n), slice(n, None)))
+    return [set(table.check[table.flagged]) for table in tables]
+
+
 def alarms(runs):
     found, kinds = [], Counter()
-    for n, p in DESIGNS:
-        calls = (delayed(flags_of_a_sound_model)(n, p, f, r) for f in FAMILIES for r in range(runs))
+    designs = [(flags_of_a_sound_model, n, p, "") for n, p in DESIGNS]
+    for find, n, p, note in [*designs, (flags_with_small_groups, 900, 5, ", in groups of 3")]:
+        calls = (delayed(find)(n, p, f, r) for f in FAMILIES for r in range(runs))
         flags = np.array(Parallel(-1)(calls))
         kinds.update(check for own in flags.ravel() for check in own)
         shares = (f"{share:.1%}" for share in flags.astype(bool).mean(axis=0))
         row = dict(zip(("training rows", "new rows"), shares, strict=True))
-        found.append({"design": f"{n:,} × {p}", "fits": len(flags), **row})
+        found.append({"design": f"{n:,} × {p}{note}", "fits": len(flags), **row})
     print_table(found)
     print(dict(kinds))
 

@@ -1,5 +1,7 @@
 """Weights say how precise a row is, not which part of x or y matters."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -42,9 +44,12 @@ def problem(family, where):
     return x, mean_of_many(family, link, weights, rng), weights, link
 
 
+def spline(x, y, **options):
+    return relgam.cv_rgam(x, y, nfolds=4, random_state=0, **options).predict(x, "lambda_min")
+
+
 def adaptive(x, y, **options):
-    fit = relgam.cv_rgam(x, y, nl_maker="adaptive", nfolds=4, random_state=0, **options)
-    return fit.predict(x, "lambda_min")
+    return spline(x, y, nl_maker="adaptive", **options)
 
 
 def posterior(x, y, **options):
@@ -113,3 +118,10 @@ def test_populations_are_not_repeats_without_noise(name):
         guessed.predict(x), relgam.bayes_rgam(x, **given, weight_type="precision").predict(x)
     )
     assert np.abs(relgam.bayes_rgam(x, **given, weight_type="frequency").predict(x) - y).max() < 3
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", relgam.RGAMWarning)
+    for method in (posterior, adaptive, spline):
+        ratios = [error_ratio(method, f, where) for f in WITH_DISPERSION for where in WHERE_PRECISE]
+        print(f"| {method.__name__} | {np.median(ratios):.2f} | {max(ratios):.2f} |")
