@@ -111,6 +111,15 @@ def test_repeated_subjects_get_a_warning_and_no_effects(method):
         assert np.abs(jumps(fit, "income", x.income[x.income < 60])).max() < 0.05
 
 
+def test_large_clusters_get_the_warning_and_leave_the_curve_smooth():
+    rng, school = np.random.default_rng(0), np.repeat(np.arange(160), 20)
+    x = pd.DataFrame({"mean_score": rng.normal(size=160)[school]})
+    y = x.mean_score / 2 + rng.normal(0, 0.5, 160)[school] + rng.normal(size=3200)
+    with pytest.warns(relgam.RGAMWarning, match="'mean_score'.*pass groups"):
+        curve = effect(posterior(x, y), "mean_score", np.linspace(-1.8, 1.8, 400))
+    assert np.abs(np.diff(curve)).sum() < 1.3 * (curve[-1] - curve[0])
+
+
 def test_ties_from_rounding_get_no_such_warning(method):
     x, _, _ = visits()
     y = np.log(x.income) + np.random.default_rng(1).normal(size=1600)

@@ -22,7 +22,7 @@ WILD_SPREAD = 3.0  # times the usual variance: the rows at such a value do not a
 MANY_ROWS = 50  # among these, a wide spread is not that of an outlier
 LARGE_MAJORITY = 0.75  # of the rows at a value
 EVEN_STEPS = 1.25  # the greatest ratio of two neighbouring steps that count as equal
-FEWEST_SUBJECTS = 30
+FEWEST_SUBJECTS, LARGE_CLUSTER = 30, 10  # the second in rows
 HEAP = 5.0  # times the rows of a usual subject
 
 
@@ -52,8 +52,11 @@ class ValueCounts:
 
     @property
     def enough_rows(self) -> float:
-        """For a value to have an effect of its own."""
-        if self.marks_subjects:
+        """For a value to have an effect of its own.
+
+        Large clusters keep theirs, which stand in for a random effect, or the curve would zigzag.
+        """
+        if self.marks_subjects and np.median(self.rows) < LARGE_CLUSTER:
             return HEAP * float(np.median(self.rows))
         return ENOUGH_IN_A_CALENDAR if self.is_calendar else ENOUGH_ROWS
 
