@@ -16,6 +16,7 @@ CLEAR_Z, FALSE_ALARMS = 4.0, 0.001
 LEAST_CORRELATION = 0.1  # within subjects, or of a confounder with a treatment
 LEAST_MISSING = 0.02  # a share of the rows
 FIFTHS = 5
+ROWS_PER_FEATURE = 20
 UNEVEN_PRECISION = 20.0  # a ratio of median weights, between fifths of the rows
 
 
@@ -130,8 +131,11 @@ def _are_clustered(residuals: Floats, places: Ints) -> bool:
     return bool(is_clear and correlation > LEAST_CORRELATION)
 
 
-def warn_of_uneven_precision(data: Data, sample: Sample, features: Ints) -> None:
-    """For a smoother with a fixed df, which spends it where the rows are precise."""
+def warn_of_uneven_precision(data: Data, sample: Sample, picked: Ints) -> None:
+    """For a smoother with a fixed df, which spends it where the rows are precise.
+
+    Such weights can hide a feature from Step 1, so the ``picked`` ones serve only in a wide table.
+    """
     response, start = sample.response, sample.start
     assert start is not None
     weights = response.row_weights
@@ -139,8 +143,8 @@ def warn_of_uneven_precision(data: Data, sample: Sample, features: Ints) -> None
         return
     if weights.max() < UNEVEN_PRECISION * weights.min():
         return
-    names = []
-    for j in features.tolist():
+    names, varying = [], np.unique(sample.linear.feature[sample.linear.scale > 0])
+    for j in (varying if ROWS_PER_FEATURE * len(varying) <= len(weights) else picked).tolist():
         values = sample.values(j)
         has_value = values == values
         bins = _bins(values[has_value], is_category=bool(data.schema.levels[j]))

@@ -87,14 +87,16 @@ def test_nor_with_pairs_or_shapes(options, method):
     assert error_ratio(method, "gaussian", "low a", **options) < MUCH_WORSE
 
 
-def test_a_fixed_df_warns_where_precision_follows_a_feature():
-    def fit(where):
-        x, y, weights, _ = problem("gaussian", where)
-        relgam.rgam(x, y, weights=weights, weight_type="precision", random_state=0)
-
-    with pytest.warns(relgam.RGAMWarning, match="'a' far more precise.*nl_maker='adaptive'"):
-        fit("low a")
-    fit("at random")
+@pytest.mark.parametrize("where", WHERE_PRECISE)
+@pytest.mark.parametrize("name", WITH_DISPERSION)
+def test_a_fixed_df_warns_wherever_they_make_it_much_worse(name, where):
+    """A model that cannot follow the truth serves the precise rows, as any weighted lasso does."""
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always", relgam.RGAMWarning)
+        ratio = error_ratio(spline, name, where)
+    is_warned = any("far more precise" in str(own.message) for own in heard)
+    assert is_warned == (where != "at random")
+    assert is_warned or ratio < MUCH_WORSE
 
 
 def test_contrasts_and_importances_are_over_the_rows():
