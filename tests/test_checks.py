@@ -228,6 +228,16 @@ def test_sound_models_with_small_groups_are_left_in_peace(name):
 
 
 @unsettled
+def test_survival_in_new_groups_is_flagged_only_if_its_level_has_moved():
+    (rng, x), group = normal(1800), np.arange(1800) // 3
+    y = outcome("cox", x[:, 0] + 1.3 * rng.normal(size=600)[group], rng)
+    fit = relgam.bayes_rgam(x[:900], y[:900], family="cox", groups=group[:900], **CHAINS)
+    assert not flags(fit, x[900:], y[900:], groups=group[900:])
+    sooner = flags(fit, x[900:], y[900:] / [4, 1], groups=group[900:])
+    assert "too low" in sooner["calibration", None]
+
+
+@unsettled
 def test_quantile_residuals_are_standard_normal_in_old_groups_and_new_ones():
     (rng, x), group = normal(1200), np.arange(1200) // 3
     y, later = (x[:, 0] + rng.normal(size=400)[group] + rng.normal(size=1200) for _ in range(2))

@@ -76,6 +76,17 @@ class GroupEffectsOnRows:
         return cls(variance, drawn, np.where(rows.groups == NEW, predicted, means))
 
 
+def mean_frailties(events: Floats, expected: Floats, variance: float) -> Floats:
+    """E[exp(u)] for each group, if events ~ Poisson(expected × exp(u)) and u ~ N(0, variance)."""
+    mode = np.log((events + 1 / variance) / (expected + 1 / variance))
+    for _ in range(NEWTON_STEPS):
+        information = expected * np.exp(mode) + 1 / variance
+        mode += ((events - expected * np.exp(mode) - mode / variance) / information).clip(-1, 1)
+    u = mode + NODES[:, None] / np.sqrt(information)
+    log_density = events * u - expected * np.exp(u) - u**2 / (2 * variance)
+    return np.average(np.exp(u), axis=0, weights=np.exp(log_density - log_density.max(axis=0)))
+
+
 def _posterior(scores: Scores, codes: Ints, mode: Floats, variance: float) -> tuple[Floats, Floats]:
     """Each effect's, on a grid: (nodes, groups) shifts from its mode, and their probabilities."""
     shifts = NODES[:, None] / np.sqrt(np.bincount(codes, scores.information) + 1 / variance)

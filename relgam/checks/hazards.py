@@ -3,11 +3,13 @@
 import numpy as np
 
 from relgam.checks.findings import Finding, chance_of, matters, score_statistic
+from relgam.checks.groups import mean_frailties
 from relgam.checks.refit import inverse, products
 from relgam.checks.subject import Subject
 from relgam.families.cox import Cox
 from relgam.families.partial_likelihood import Breslow, Risks
 from relgam.families.risk_sets import RiskSets
+from relgam.inputs.groups import NEW
 from relgam.inputs.text import level_codes
 from relgam.runtime.arrays import Floats
 
@@ -108,6 +110,13 @@ def events_by_row(subject: Subject) -> Floats:
         places = baseline.places_of_each(strata, times)
         return np.where(places < 0, 0.0, np.exp((log_hazard[places] + eta).clip(max=100)))
 
-    return np.array(
-        [seen[0], subject.counts * (cumulative(response.time) - cumulative(response.start))]
-    )
+    expected = subject.counts * (cumulative(response.time) - cumulative(response.start))
+    if subject.group_variance and (is_new := subject.rows.groups == NEW).any():
+        # Their effects were judged under these rows' baseline, whose level is not the fit's.
+        codes = np.unique(subject.rows.new_groups[is_new], return_inverse=True)[1]
+        events = subject.counts * response.y * (response.time <= ends[strata] * (1 + 1e-13))
+        plain = (expected / np.exp(subject.group_shifts[0]))[is_new]
+        totals = np.array([np.bincount(codes, own) for own in (events[is_new], plain)], float)
+        frailties = mean_frailties(totals[0], totals[1], subject.group_variance)
+        expected[is_new] = plain * frailties[codes]
+    return np.array([seen[0], expected])

@@ -36,6 +36,7 @@ class Subject:
         groups = GroupEffectsOnRows.of(reading, rows, eta, counts, np.random.default_rng(SEED))
         self.group_variance = groups.variance
 
+        self.group_shifts = groups.predicted
         whole = self.links[: family.links * design.is_crowded]
         columns = design.columns[: design.free]
         self.refit = Refit.of(family, response, counts, eta + groups.drawn, columns, whole)
