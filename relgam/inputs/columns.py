@@ -92,8 +92,13 @@ def labels_of(vector: Any, what: str) -> Labels:
         if kind == "categorical":
             return as_labels(from_narwhals(vector, what))
         vector = np.fromiter(vector.to_list(), dtype=object, count=len(vector))
-    series = pd.Series(vector, dtype=object if vector.dtype.kind in "OUST" else None)
-    return _checked(Labels(*_factorized(series, what)), what, allow_dates=True)
+    if vector.dtype.kind not in "OUST":  # dates, or numbers that may be missing
+        vector = pd.Series(vector)
+    elif is_pandas(vector, "Series"):
+        vector = vector.to_numpy(dtype=object, na_value=None)
+    else:
+        vector = vector.astype(object, copy=False)
+    return _checked(Labels(*_factorized(vector, what)), what, allow_dates=True)
 
 
 def from_numpy(values: Array, what: str) -> Column:

@@ -10,6 +10,7 @@ from relgam.runtime.errors import counted, listing, warn
 
 ROUNDING = 1e-6  # of a value, which forgives single precision
 MATERIAL_SHARE = 0.05  # of the new rows
+SCREENED_ROWS = 1000  # a random sample of these cannot miss such a share
 FALSE_ALARMS = 0.001  # for rows that are drawn as the training rows were
 ROUND_ENDS = 0.05  # of the interquartile range: a grid's ends are round numbers
 FAR = 0.25  # of the training range: even one row so far out is no accident of sampling
@@ -35,7 +36,10 @@ def warn_of_extrapolation(
     if may_be_grid:
         leeway = ROUND_ENDS * training.spreads.interquartile_ranges[features]
         lows, highs = lows - leeway, highs + leeway
-    strays = (np.fmin.reduce(values) < lows) | (np.fmax.reduce(values) > highs)
+    some = values
+    if len(values) > SCREENED_ROWS:
+        some = values[np.random.default_rng(0).integers(len(values), size=SCREENED_ROWS)]
+    strays = (np.fmin.reduce(some) < lows) | (np.fmax.reduce(some) > highs)
     found = []
     for k in np.flatnonzero(strays).tolist():
         own, (low, high) = values[:, k], training.spreads.quantiles[features[k], [0, -1]]
