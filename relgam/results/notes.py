@@ -128,9 +128,8 @@ def holding_notes(holding: Holding) -> list[str]:
     joined = dict.fromkeys(j for t in joint if reading.importances[t] for j in reading.features(t))
     if holding.is_averaged:
         scale = reading.training.family.link_label
-        return [f"Differences in the {scale} are averaged over the others' training values"] * bool(
-            joined
-        )
+        note = f"Differences in the {scale} are averaged over the others' training values"
+        return [note] if joined else []
     notes = [f"The others are held at {held(holding.named, len(schema))}"] * bool(holding.named)
     if usual := [j for j in joined if j not in holding.named]:
         start = "The rest" if holding.named else "The others"
