@@ -1,5 +1,6 @@
 import gc
 import re
+import signal
 import zlib
 from collections import defaultdict
 from contextlib import nullcontext
@@ -58,6 +59,14 @@ def _out_of_turn(items):
 @pytest.fixture(params=CORE_FAMILIES)
 def core_family(request):
     return request.param
+
+
+@pytest.fixture
+def interruptible():
+    """A job that a shell starts in the background ignores Ctrl-C, as Python then does."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture

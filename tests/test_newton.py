@@ -235,6 +235,7 @@ def test_separation_and_a_huge_count_end_soundly(lambda_, monkeypatch):
     assert fit.predict(case.x[:1], 0, "response") == pytest.approx(1e8, rel=0.02)
 
 
+@pytest.mark.usefixtures("interruptible")
 def test_a_long_path_pauses_for_ctrl_c(monkeypatch):
     lasso, seen, follow = make_lasso("binomial", "tall", dressed=False)[0], [], walks.follow
 

@@ -63,6 +63,7 @@ def test_loky_backend():
 
 
 @needs_core
+@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_ends_a_cv_once_the_running_paths_finish(monkeypatch):
     case, solve, paths = make_case(), core.solve, []
 
@@ -84,6 +85,7 @@ def test_ctrl_c_ends_a_cv_once_the_running_paths_finish(monkeypatch):
 
 
 @pytest.mark.skipif(not hasattr(signal, "siginterrupt"), reason="it needs POSIX signals")
+@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_arrives_though_a_library_has_system_calls_restarted():
     """As polars does. The workers here would end by themselves only after ten seconds."""
     workers, outlasted = Workers(2), []
@@ -94,13 +96,9 @@ def test_ctrl_c_arrives_though_a_library_has_system_calls_restarted():
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         outlasted.append(not workers.cancelled.wait(10))
 
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.siginterrupt(signal.SIGINT, False)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            workers.map(work, [0, 1], 10**9)
-    finally:
-        signal.signal(signal.SIGINT, before)
+    with pytest.raises(KeyboardInterrupt):
+        workers.map(work, [0, 1], 10**9)
     assert outlasted == [False, False]
 
 
