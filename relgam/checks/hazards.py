@@ -98,8 +98,8 @@ def events_by_row(subject: Subject) -> Floats:
     codes = np.array([known.get(name, -1) for name in subject.rows.strata] or [0])
     strata = codes[np.zeros(len(eta), np.intp) if response.stratum is None else response.stratum]
     ends = np.append(np.zeros(max(len(subject.training.strata), 1)), -np.inf)
-    ends[baseline.stratum] = baseline.times
-    is_followed = sets.times <= ends[codes[sets.stratum]] * (1 + 1e-13)
+    ends[baseline.stratum] = baseline.times * (1 + 1e-13)
+    is_followed = sets.times <= ends[codes[sets.stratum]]
     assert isinstance(subject.family, Cox)
     steps = subject.family.hazard_steps(response, Risks(eta[None]), subject.counts[None])
     seen = likelihood.risk * sets.lived_through(steps * is_followed)
@@ -114,7 +114,7 @@ def events_by_row(subject: Subject) -> Floats:
     if subject.group_variance and (is_new := subject.rows.groups == NEW).any():
         # Their effects were judged under these rows' baseline, whose level is not the fit's.
         codes = np.unique(subject.rows.new_groups[is_new], return_inverse=True)[1]
-        events = subject.counts * response.y * (response.time <= ends[strata] * (1 + 1e-13))
+        events = subject.counts * response.y * (response.time <= ends[strata])
         plain = (expected / np.exp(subject.group_shifts[0]))[is_new]
         totals = np.array([np.bincount(codes, own) for own in (events[is_new], plain)], float)
         frailties = mean_frailties(totals[0], totals[1], subject.group_variance)

@@ -179,6 +179,8 @@ class Cox(Family):
 
         It is a mean over the events, so that a few late ones or a tiny stratum count for little.
         """
+        if self.ties == "efron":
+            return 0.0
         sets = response.risk_sets_of_all_causes
         risks, weights = Risks(np.zeros((1, len(response.y)))), response.weights[None]
         ours, efrons = (

@@ -73,9 +73,8 @@ class Sample:
             return self
         null = start.family.null_link(response)
         eta = response.eta(np.hstack([start.link, null]))
-        of_start, of_null = start.family.score(response, eta, np.tile(response.row_shares, (2, 1)))[
-            0
-        ]
+        shares = np.tile(response.row_shares, (2, 1))
+        of_start, of_null = start.family.score(response, eta, shares)[0]
         if of_start <= of_null:
             return self
         residual = start.family.residual(response, null)[:, 0]
